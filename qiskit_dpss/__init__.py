@@ -1,0 +1,1 @@
+"""Phase estimation with the optimal confidence interval on three control qubits."""

@@ -1,0 +1,96 @@
+"""Argument checks shared by every layer. Each returns the value as a plain Python type."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from qiskit_dpss import limits
+
+
+def _unwrap(value: Any) -> Any:
+    """Turn a NumPy scalar, or an array with no axes, into the Python value that it holds."""
+    return value.item() if isinstance(value, np.ndarray | np.generic) and not value.ndim else value
+
+
+def integer(name: str, value: Any, low: int, high: int | None = None) -> int:
+    """Check that ``value`` is a whole number from ``low`` to ``high``."""
+    value = _unwrap(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name}={value!r} is not an integer; pass an int.")
+    if int(value) < low:
+        raise ValueError(f"{name}={value} is too small; pass at least {low}.")
+    if high is not None and int(value) > high:
+        raise ValueError(f"{name}={value} is past the limit; pass at most {high}.")
+    return int(value)
+
+
+def real(name: str, value: Any) -> float:
+    """Check that ``value`` is a finite real number."""
+    value = _unwrap(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name}={value!r} is not a real number; pass a float.")
+    if not math.isfinite(value):
+        raise ValueError(f"{name}={value} is not finite; pass a finite number.")
+    return float(value)
+
+
+def between(name: str, value: Any, low: float, high: float) -> float:
+    """Check that ``low <= value < high``."""
+    number = real(name, value)
+    if not low <= number < high:
+        raise ValueError(
+            f"{name}={value} is out of range; pass at least {low:g} and less than {high:g}."
+        )
+    return number
+
+
+def positive(name: str, value: Any) -> float:
+    """Check that ``value`` is a finite number above zero."""
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name}={value} is out of range; pass a number above 0.")
+    return number
+
+
+def confidence(value: Any) -> float:
+    """Check a confidence level."""
+    number = real("confidence", value)
+    if not 0 < number < 1:
+        hint = f"{number / 100:.12g} for {number:.12g}%" if 1 < number < 100 else "0.99 for 99%"
+        raise ValueError(
+            f"confidence={value} is not a probability strictly between 0 and 1; pass {hint}."
+        )
+    if number > 1 - limits.MIN_DELTA:
+        raise ValueError(
+            f"confidence={value} is past the limit that double precision can certify; "
+            f"pass at most 1 - {limits.MIN_DELTA:g}."
+        )
+    return number
+
+
+def half_width(value: Any) -> float:
+    """Check the half-width of a phase interval."""
+    number = real("half_width", value)
+    if not 0 < number < math.pi:
+        raise ValueError(
+            f"half_width={value} is out of range; pass an angle in radians, above 0 and below pi."
+        )
+    return number
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """Check that ``value`` is one of the strings in ``options``."""
+    if not isinstance(value, str) or value not in options:
+        listed = ", ".join(map(repr, options))
+        raise ValueError(f"{name}={value!r} is not known; pass one of {listed}.")
+    return value
+
+
+def seed(value: Any) -> int | None:
+    """Check a random seed."""
+    return None if value is None else integer("seed", value, 0)

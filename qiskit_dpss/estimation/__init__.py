@@ -1,0 +1,1 @@
+"""Running circuits, and turning their phases into energies."""

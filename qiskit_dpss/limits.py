@@ -1,0 +1,44 @@
+"""The stated limits. Input past one of them is refused before any large allocation."""
+
+#: Smallest δ = 1 − confidence. Probabilities are computed to about 1e-14.
+MIN_DELTA = 1e-12
+
+#: Most qubits in a window.
+MAX_WINDOW_QUBITS = 256
+
+#: Most bits in a phase estimate. Phases are doubles, which resolve about 2^-50 of a turn.
+MAX_PHASE_BITS = 48
+
+#: Longest vector of amplitudes or probabilities, given or returned.
+MAX_DENSE_LENGTH = 2**26
+
+#: Largest bond dimension that is turned into gates.
+MAX_BOND_DIMENSION = 64
+
+#: Largest half_width × dimension for which a DPSS or Kaiser window is designed.
+#: δ is below MIN_DELTA from about 32 on.
+MAX_BANDWIDTH = 512
+
+#: Most outcomes inside the interval of a circuit. Only slowly decaying windows come near it.
+MAX_INTERVAL_OUTCOMES = 2**18
+
+#: Most control qubits that a recycled circuit may be allowed.
+MAX_CONTROL_QUBITS = 7
+
+#: Largest dimension for unary iteration, whose circuit grows with the dimension.
+MAX_UNARY_DIMENSION = 2**16
+
+#: Most qubits of a unitary or Hamiltonian that is handled as a matrix.
+MAX_MATRIX_QUBITS = 10
+
+#: Most gates that the repeated unitaries of one circuit may stand for.
+MAX_UNROLLED_GATES = 10**12
+
+#: Most gates that are really written out, for a backend or for Clifford+T synthesis.
+MAX_WRITTEN_GATES = 2 * 10**7
+
+#: Most terms in a Pauli sum.
+MAX_PAULI_TERMS = 10**4
+
+#: Most shots in one run.
+MAX_SHOTS = 10**7

@@ -1,0 +1,1 @@
+"""Matrix product states into gates, and rotations into Clifford+T."""
