@@ -1,0 +1,134 @@
+"""The elementary operations, and one step of the way from any other operation down to them.
+
+Counting and Clifford+T synthesis both follow these rules, so their figures agree.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import (
+    Barrier,
+    CircuitInstruction,
+    Delay,
+    Instruction,
+    Measure,
+    ParameterExpression,
+    Reset,
+    Store,
+)
+from qiskit.circuit.library import UGate
+
+#: An angle this close to a multiple of π/4 is that multiple with rounding error.
+ANGLE_TOLERANCE = 1e-13
+
+_T_GATES = frozenset({"t", "tdg"})
+_CLIFFORDS = frozenset(
+    {"id", "x", "y", "z", "h", "s", "sdg", "sx", "sxdg", "cx", "cy", "cz", "swap"}
+)
+_AXES = {"rx": "x", "ry": "y", "rz": "z", "p": "z", "u1": "z"}
+
+
+def check_circuit(circuit: Any) -> QuantumCircuit:
+    """Check that ``circuit`` is a circuit."""
+    if not isinstance(circuit, QuantumCircuit):
+        raise TypeError(
+            f"circuit is a {type(circuit).__name__}; pass a QuantumCircuit, "
+            "appending a lone gate to one first."
+        )
+    return circuit
+
+
+def standard_name(instruction: CircuitInstruction) -> str:
+    """The name of a standard gate, or "" for anything else, whatever it calls itself."""
+    return instruction.name if instruction.is_standard_gate() else ""
+
+
+def is_t(instruction: CircuitInstruction) -> bool:
+    """Whether this is a T gate or its inverse."""
+    return standard_name(instruction) in _T_GATES
+
+
+def is_kept(instruction: CircuitInstruction) -> bool:
+    """Whether a Clifford+T circuit may hold this instruction as it is."""
+    if name := standard_name(instruction):
+        return name in _CLIFFORDS or name in _T_GATES
+    return isinstance(instruction.operation, Measure | Reset | Barrier | Delay | Store)
+
+
+def rotation_axis(instruction: CircuitInstruction) -> str | None:
+    """The axis of a one-qubit rotation or phase gate, or ``None`` for anything else."""
+    return _AXES.get(standard_name(instruction))
+
+
+def is_unbound(value: Any) -> bool:
+    """Whether a gate's parameter still has no numeric value."""
+    return isinstance(value, ParameterExpression) and bool(value.parameters)
+
+
+def principal(angle: Any) -> float:
+    """The same rotation, sign of the matrix included, as an angle from −2π to 2π."""
+    value = float(angle)
+    if not math.isfinite(value):
+        raise ValueError(f"circuit holds a rotation by {value}; give every gate a finite angle.")
+    if abs(value) <= 2 * math.pi:
+        return value
+    # The sine and cosine reduce by the true π, which a floating-point remainder does not.
+    return 2 * math.atan2(math.sin(value / 2), math.cos(value / 2))
+
+
+def nearest_eighth(angle: float) -> tuple[int, float]:
+    """Split an angle into a whole number of eighths of a turn and a remainder."""
+    eighths = round(angle / (math.pi / 4))
+    return eighths, angle - eighths * (math.pi / 4)
+
+
+def exact_eighths(angle: Any) -> int | None:
+    """The angle in eighths of a turn if that is a whole number, or else ``None``."""
+    if is_unbound(angle):
+        return None
+    eighths, remainder = nearest_eighth(principal(angle))
+    return eighths if abs(remainder) <= ANGLE_TOLERANCE else None
+
+
+def definition_of(operation: Any) -> QuantumCircuit:
+    """A circuit of simpler operations that does what ``operation`` does."""
+    if isinstance(operation, UGate):
+        return _euler_rotations(*operation.params)
+    if not isinstance(operation, Instruction):
+        return _synthesised(operation)
+    if operation.definition is None:
+        raise ValueError(
+            f"circuit holds {operation.name!r}, which has no definition; "
+            "replace it with standard gates."
+        )
+    return operation.definition
+
+
+def _euler_rotations(theta: Any, phi: Any, lam: Any) -> QuantumCircuit:
+    """U(θ, φ, λ) as rotations. The outer two merge when the middle one keeps the z axis."""
+    circuit = QuantumCircuit(1, global_phase=(phi + lam) / 2)
+    eighths = exact_eighths(theta)
+    if eighths is not None and eighths % 4 == 0:
+        circuit.ry(theta, 0)
+        circuit.rz(phi - lam if eighths % 8 else phi + lam, 0)
+    else:
+        circuit.rz(lam, 0)
+        circuit.ry(theta, 0)
+        circuit.rz(phi, 0)
+    return circuit
+
+
+def _synthesised(operation: Any) -> QuantumCircuit:
+    """Gates for an abstract operation, such as a Clifford or an annotated gate."""
+    circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
+    circuit.append(operation, circuit.qubits, circuit.clbits, copy=False)
+    return transpile(
+        circuit,
+        basis_gates=sorted({*_CLIFFORDS, *_T_GATES, *_AXES, "u", "ccx"}),
+        optimization_level=0,
+        qubits_initially_zero=False,
+        seed_transpiler=0,
+    )
