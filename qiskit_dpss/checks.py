@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import reprlib
 from collections.abc import Collection
 from typing import Any
 
@@ -94,3 +95,32 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 def seed(value: Any) -> int | None:
     """Check a random seed."""
     return None if value is None else integer("seed", value, 0)
+
+
+def complex_array(name: str, value: Any) -> np.ndarray:
+    """Return a new array of the finite numbers in ``value``, real where they all are."""
+    try:
+        array = np.asarray(value)
+        array = array.astype(float if array.dtype.kind in "biuf" else complex)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"{name}={reprlib.repr(value)} does not hold numbers; pass a list or array of them."
+        ) from None
+    if not np.isfinite(array).all():
+        raise ValueError(
+            f"{name}={reprlib.repr(value)} holds NaN or infinity; pass finite numbers."
+        )
+    return array
+
+
+def real_array(name: str, value: Any) -> np.ndarray:
+    """Return a new array of the real numbers in ``value``. Imaginary rounding error is dropped."""
+    array = complex_array(name, value)
+    if np.iscomplexobj(array):
+        imaginary = np.abs(array.imag).max(initial=0)
+        if imaginary > 1e-12 * np.abs(array).max(initial=0):
+            raise ValueError(
+                f"{name} is complex, with imaginary parts up to {imaginary:.3g}; pass real numbers."
+            )
+        return array.real.copy()
+    return array

@@ -1,0 +1,106 @@
+"""Discrete Legendre (Gram) polynomials, and a series in them as an MPS with no long vector.
+
+The polynomials p_l are orthonormal on the D points x = (2k − D + 1)/D. A polynomial restricted to
+a run of consecutive points is a polynomial of the same degree there, so the degree serves as a
+bond index, and each site is the change of basis from a block to its sub-blocks.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import eigh_tridiagonal
+
+from qiskit_dpss.mps.state import MPS
+
+
+def jacobi_coefficients(size: ArrayLike | int, terms: int) -> np.ndarray:
+    """Return b_1 … b_{terms−1} of x p_l = b_{l+1} p_{l+1} + b_l p_{l−1}, on ``size`` points."""
+    degrees = np.arange(1.0, terms)
+    sizes = np.maximum(np.asarray(size, dtype=float), 1)[..., None]
+    return degrees * np.sqrt(np.maximum(1 - (degrees / sizes) ** 2, 0) / (4 * degrees**2 - 1))
+
+
+def gauss_rule(dimension: int, terms: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the nodes and eigenvectors of the Jacobi matrix: a Gauss rule for sums over k."""
+    terms = min(terms, dimension)
+    return eigh_tridiagonal(np.zeros(terms), jacobi_coefficients(dimension, terms))
+
+
+def expand(function: Callable[[np.ndarray], np.ndarray], dimension: int, terms: int) -> np.ndarray:
+    """Return the normalised coefficients of a smooth function of x."""
+    nodes, vectors = gauss_rule(dimension, terms)
+    coefficients = vectors @ (function(nodes) * vectors[0])
+    return coefficients / np.linalg.norm(coefficients)
+
+
+def _restrictions(sizes: Sequence[Sequence[int]], terms: int) -> np.ndarray:
+    """For each block, given by its sub-blocks' sizes, expand its polynomials in theirs.
+
+    The axes are (block, degree, sub-block, degree in the sub-block). The three-term recurrence
+    loses accuracy as the degree nears the number of points, so it runs as a Lanczos iteration
+    with full reorthogonalisation.
+    """
+    parts = np.array(sizes, dtype=float)
+    totals = parts.sum(axis=1, keepdims=True)
+    shares = parts / np.maximum(totals, 1)
+    centres = (2 * shares.cumsum(axis=1) - shares - 1)[..., None]
+    couplings = jacobi_coefficients(parts, terms) * shares[..., None]
+    basis = np.zeros((len(parts), terms, parts.shape[1], terms))
+    rows = basis.reshape(len(parts), terms, -1)
+    basis[:, 0, :, 0] = np.sqrt(shares)
+    for degree in range(1, terms):
+        previous = basis[:, degree - 1]
+        product = centres * previous
+        product[..., 1:] += couplings * previous[..., :-1]
+        product[..., :-1] += couplings * previous[..., 1:]
+        row, earlier = product.reshape(len(parts), 1, -1), rows[:, :degree]
+        for _ in range(2):
+            row -= row @ earlier.swapaxes(1, 2) @ earlier
+        lengths = np.linalg.norm(row, axis=2)
+        np.divide(row[:, 0], lengths, out=rows[:, degree], where=degree < totals)
+    return basis
+
+
+def from_polynomial(coefficients: np.ndarray, dimension: int, radices: Sequence[int]) -> MPS:
+    """Return Σ_l c_l p_l(k) as an exact MPS, zero from ``dimension`` on.
+
+    Every radix is 2, except that the last is free when their product is ``dimension``.
+    """
+    terms, length = len(coefficients), math.prod(radices)
+    halves = [length >> site + 1 for site in range(len(radices) - (radices[-1] != 2))]
+    tensors = list(_restrictions([(half, half) for half in halves], terms)) if halves else []
+    if radices[-1] != 2:
+        tensors.append(_restrictions([[1] * radices[-1]], terms)[0])
+    if length == dimension:
+        tensors[0] = np.tensordot(coefficients[None], tensors[0], 1)
+    else:
+        tensors = _cut_off(tensors, coefficients, dimension, halves)
+    tensors[-1] = tensors[-1][:, :, :1]
+    return MPS(tuple(tensors))
+
+
+def _cut_off(
+    whole: list[np.ndarray], coefficients: np.ndarray, dimension: int, halves: list[int]
+) -> list[np.ndarray]:
+    """Add one bond state for the block that holds the end of the polynomial."""
+    terms = len(coefficients)
+    remainders = [dimension % (2 * half) for half in halves]
+    sizes = [
+        (min(rest, half), max(rest - half, 0))
+        for rest, half in zip(remainders, halves, strict=True)
+    ]
+    tensors = []
+    for block, split, (lower, _), half in zip(
+        whole, _restrictions(sizes, terms), sizes, halves, strict=True
+    ):
+        tensor = np.zeros((terms + 1, 2, terms + 1))
+        tensor[:-1, :, :-1] = block
+        if lower == half:
+            tensor[-1, 0, :-1], coefficients = np.tensordot(coefficients, split, 1)
+        tensor[-1, int(lower == half), -1] = 1
+        tensors.append(tensor)
+    return [tensors[0][-1:], *tensors[1:]]

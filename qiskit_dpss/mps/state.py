@@ -1,0 +1,166 @@
+"""The matrix product state type and its contractions."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qiskit_dpss import limits
+
+_CHUNK = 2**14  # points contracted at once, which bounds the memory of `transform`
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MPS:
+    """A real matrix product state, most significant digit first.
+
+    Example:
+        >>> from qiskit_dpss import Window
+        >>> mps = Window.dpss(2**6).mps(bond_dimension=4)
+        >>> mps.bond_dimensions
+        (2, 4, 4, 4, 2)
+        >>> f"{mps.infidelity:.0e}"
+        '3e-14'
+    """
+
+    tensors: tuple[np.ndarray, ...]
+    """One array for each site, with axes (left bond, digit, right bond)."""
+
+    infidelity: float = 0.0
+    """Infidelity from the state that this one was truncated from."""
+
+    parities: tuple[np.ndarray, ...] | None = None
+    """For a reflection-symmetric state, each site's right bond states: 0 if even, 1 if odd."""
+
+    def __repr__(self) -> str:
+        return f"MPS(bond_dimensions={self.bond_dimensions}, infidelity={self.infidelity:.3g})"
+
+    @property
+    def radices(self) -> tuple[int, ...]:
+        """The number of values that each site's digit takes."""
+        return tuple(tensor.shape[1] for tensor in self.tensors)
+
+    @property
+    def bond_dimensions(self) -> tuple[int, ...]:
+        """The dimension of each bond between neighbouring sites."""
+        return tuple(tensor.shape[2] for tensor in self.tensors[:-1])
+
+    def amplitudes(self) -> np.ndarray:
+        """Return every amplitude, as a vector indexed by the number that the digits spell."""
+        check_dense_length("dimension", math.prod(self.radices))
+        middle = len(self.tensors) // 2
+        left, right = np.ones((1, 1)), np.ones((1, 1))
+        for tensor in self.tensors[:middle]:
+            left = np.tensordot(left, tensor, 1).reshape(-1, tensor.shape[2])
+        for tensor in reversed(self.tensors[middle:]):
+            right = (tensor @ right).reshape(len(tensor), -1)
+        return (left @ right).ravel()
+
+
+def check_dense_length(name: str, length: int) -> None:
+    """Refuse a vector that is too long to hold."""
+    if length > limits.MAX_DENSE_LENGTH:
+        raise ValueError(
+            f"{name}={length} is past the limit of {limits.MAX_DENSE_LENGTH} entries for a vector; "
+            "use a smaller size, or a built-in window's MPS and error_density, which need none."
+        )
+
+
+def qubits_for(size: int) -> int:
+    """Return the number of qubits that hold ``size`` states."""
+    return max(size - 1, 0).bit_length()
+
+
+def transform(mps: MPS, angles: ArrayLike) -> np.ndarray:
+    """Return Γ(x) = Σ_k γ_k exp(ikx) at each angle x, in O(n) for each."""
+    flat = np.ravel(angles).astype(float)
+    values = np.empty(len(flat), complex)
+    for start in range(0, len(flat), _CHUNK):
+        chunk = flat[start : start + _CHUNK]
+        partial, place = np.ones((1, len(chunk)), complex), 1.0
+        for tensor in reversed(mps.tensors):
+            step = np.exp(1j * place * chunk)
+            total = tensor[:, -1] @ partial
+            for digit in range(tensor.shape[1] - 2, -1, -1):
+                total = total * step + tensor[:, digit] @ partial
+            partial, place = total, place * tensor.shape[1]
+        values[start : start + _CHUNK] = partial[0]
+    return values.reshape(np.shape(angles))
+
+
+def autocorrelation_series(mps: MPS, exponents: np.ndarray) -> np.ndarray:
+    """Return Σ_{j>k} γ_j γ_k exp(w(j − k)) / Σ_k γ_k² for each w, whose real part is at most 0.
+
+    The pairs are grouped by the first site where j and k differ. The digits before it give a
+    Gram matrix that does not depend on w, and the digits after it give two independent sums.
+    """
+    grams = [np.ones((1, 1))]
+    for tensor in mps.tensors:
+        rows = tensor.reshape(-1, tensor.shape[2])
+        grams.append(rows.T @ (grams[-1] @ tensor.reshape(len(tensor), -1)).reshape(rows.shape))
+    # Over a block of B values, `rising` weights k by exp(wk) and `falling` by exp(w(B − 1 − k)).
+    rising = falling = np.ones((1, len(exponents)), complex)
+    total, place = np.zeros(len(exponents), complex), 1.0
+    for tensor, gram in zip(mps.tensors[::-1], grams[-2::-1], strict=True):
+        step = np.exp(place * exponents)
+        slices = tensor.swapaxes(0, 1)
+        upper, lower = slices @ rising, slices @ falling
+        rising, falling = upper[-1], lower[0]
+        for digit in range(1, len(slices)):
+            total += (upper[digit] * (gram @ falling)).sum(axis=0)
+            falling = falling * step + lower[digit]
+            rising = rising * step + upper[-1 - digit]
+        place *= len(slices)
+    return total * np.exp(exponents) / grams[-1].item()
+
+
+def left_canonical(mps: MPS) -> MPS:
+    """Return the same state with orthonormal left bonds, so that the last site holds its norm."""
+    tensors, carried = [], np.ones((1, 1))
+    for tensor in mps.tensors:
+        merged = (carried @ tensor.reshape(len(tensor), -1)).reshape(-1, tensor.shape[2])
+        isometry, carried = np.linalg.qr(merged)
+        tensors.append(isometry.reshape(-1, tensor.shape[1], isometry.shape[1]))
+    tensors[-1] = tensors[-1] * carried.item()
+    return MPS(tuple(tensors))
+
+
+def norm(mps: MPS) -> float:
+    """Return the Euclidean norm, with an absolute error near 1e-16 even when it is tiny."""
+    return float(np.linalg.norm(left_canonical(mps).tensors[-1]))
+
+
+def infidelity_between(first: MPS, second: MPS) -> float:
+    """Return 1 − F for two states with positive overlap, accurately even far below 1e-16."""
+    tensors = []
+    for a, b in zip(first.tensors, second.tensors, strict=True):
+        block = np.zeros((len(a) + len(b), a.shape[1], a.shape[2] + b.shape[2]))
+        block[: len(a), :, : a.shape[2]], block[len(a) :, :, a.shape[2] :] = a, b
+        tensors.append(block)
+    tensors[0] = np.tensordot([[1 / norm(first), -1 / norm(second)]], tensors[0], 1)
+    tensors[-1] = tensors[-1].sum(axis=2, keepdims=True)
+    squared_distance = norm(MPS(tuple(tensors))) ** 2
+    return squared_distance * (1 - squared_distance / 4)
+
+
+def restrict(mps: MPS, start: int, stop: int) -> MPS:
+    """Zero the amplitudes of a qubit MPS outside ``start <= k < stop``, without renormalising."""
+    # A prefix of k is in one of four states: bit 0 says that it equals the prefix of the first
+    # index kept, and bit 1 that it equals the prefix of the last.
+    tensors = []
+    for shift, tensor in zip(range(len(mps.tensors) - 1, -1, -1), mps.tensors, strict=True):
+        low, high = start >> shift & 1, (stop - 1) >> shift & 1
+        moves = np.zeros((4, 2, 4))
+        for state, bit in np.ndindex(4, 2):
+            if not (state & 1 and bit < low) and not (state & 2 and bit > high):
+                moves[state, bit, state & ((bit == low) + 2 * (bit == high))] = 1
+        if not tensors:
+            moves = moves[3:]
+        if not shift:
+            moves = moves.sum(axis=2, keepdims=True)
+        product = np.einsum("asb,csd->acsbd", moves, tensor)
+        tensors.append(product.reshape(len(moves) * len(tensor), 2, -1))
+    return MPS(tuple(tensors))

@@ -1,0 +1,122 @@
+"""Truncation by successive singular value decompositions, least significant site first."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qiskit_dpss.mps.state import MPS, left_canonical
+
+#: A Schmidt weight that double precision cannot see in a fidelity.
+NEGLIGIBLE_WEIGHT = 1e-17
+
+#: An infidelity that is rounding error, and so meets any request.
+ROUNDING_INFIDELITY = 1e-15
+
+_BISECTIONS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A state that is ready to be truncated: left-canonical sites, then the rest as one array."""
+
+    sites: tuple[np.ndarray, ...]
+    rest: np.ndarray
+    radices: tuple[int, ...]
+    symmetric: bool
+
+    @classmethod
+    def from_mps(cls, mps: MPS, *, symmetric: bool) -> Source:
+        """Start from an MPS. ``symmetric`` says that reversing its amplitudes changes nothing."""
+        *sites, last = left_canonical(mps).tensors
+        return cls(tuple(sites), last / np.linalg.norm(last), mps.radices, symmetric)
+
+    @classmethod
+    def from_vector(cls, vector: np.ndarray, radices: Sequence[int]) -> Source:
+        """Start from a normalised vector, padded with zeros to fill the digits."""
+        padded = np.pad(vector, (0, math.prod(radices) - len(vector)))
+        odd_weight = np.linalg.norm(padded - padded[::-1]) ** 2 / 4
+        return cls((), padded, tuple(radices), bool(odd_weight < 10 * NEGLIGIBLE_WEIGHT))
+
+
+def truncate(source: Source, bond_dimension: int | None = None, budget: float = 0.0) -> MPS:
+    """Return a normalised right-canonical MPS with no bond above ``bond_dimension``.
+
+    Bonds shrink further for as long as the infidelity stays within ``budget``. Dropping the
+    lightest Schmidt states first, wherever they are, shares the budget out between the bonds.
+    """
+    best = _sweep(source, bond_dimension, NEGLIGIBLE_WEIGHT)
+    if budget <= max(best.infidelity, ROUNDING_INFIDELITY):
+        return best
+    # No threshold below `low` can overspend by much, and none above `high` can drop more.
+    low, high = budget / (16 * sum(best.bond_dimensions, 1)), 2 * budget
+    for _ in range(_BISECTIONS):
+        threshold = math.sqrt(low * high)
+        trial = _sweep(source, bond_dimension, max(threshold, NEGLIGIBLE_WEIGHT))
+        if trial.infidelity <= budget:
+            best, low = trial, threshold
+        else:
+            high = threshold
+    return best
+
+
+def lossless(source: Source) -> MPS:
+    """Return a right-canonical MPS that drops only rounding error from the amplitudes."""
+    return _sweep(source, None, 1e-28)
+
+
+def _sweep(source: Source, bond_dimension: int | None, threshold: float) -> MPS:
+    """Keep at each bond the heaviest Schmidt states whose weight is above ``threshold``.
+
+    The projections are nested, so the infidelity is exactly the sum of the dropped weights.
+    """
+    tensors, parities, dropped = [], [np.zeros(1, int)], 0.0
+    rest = source.rest
+    for site in range(len(source.radices) - 1, -1, -1):
+        radix, right = source.radices[site], len(parities[-1])
+        if site < len(source.sites):
+            rest = source.sites[site] @ rest
+        matrix = rest.reshape(-1, radix * right)
+        sectors = _sectors(radix, tuple(parities[-1])) if source.symmetric else None
+        weights, rows, labels = _schmidt_states(matrix, sectors)
+        kept = max(1, int(np.count_nonzero(weights[:bond_dimension] > threshold))) if site else 1
+        dropped += float(weights[kept:].sum())
+        rest = matrix @ rows[:kept].T
+        tensors.append(rows[:kept].reshape(kept, radix, right))
+        parities.append(labels[:kept])
+    tensors[-1] = tensors[-1] * math.copysign(1, rest.item())
+    symmetric = source.symmetric and not parities[-1].any()
+    return MPS(tuple(tensors[::-1]), dropped, tuple(parities[-2::-1]) if symmetric else None)
+
+
+@functools.lru_cache(maxsize=256)
+def _sectors(radix: int, parities: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Return orthonormal rows that span the even, and the odd, states of (digit, right bond)."""
+    identity = np.eye(radix)
+    pairs = [(identity + identity[::-1])[: (radix + 1) // 2], identity - identity[::-1]]
+    pairs[1] = pairs[1][: radix // 2]
+    digits = np.vstack(pairs)
+    digits /= np.linalg.norm(digits, axis=1, keepdims=True)
+    odd = np.not_equal.outer(np.arange(radix) >= len(pairs[0]), parities).ravel()
+    rows = np.kron(digits, np.eye(len(parities)))
+    return rows[~odd], rows[odd]
+
+
+def _schmidt_states(
+    matrix: np.ndarray, sectors: tuple[np.ndarray, np.ndarray] | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the squared singular values, right singular vectors and parities, heaviest first."""
+    if len(matrix) > 256 + matrix.shape[1]:
+        matrix = np.linalg.qr(matrix, mode="r")
+    if sectors is None:
+        _, values, rows = np.linalg.svd(matrix, full_matrices=False)
+        return values**2, rows, np.zeros(len(values), int)
+    parts = [np.linalg.svd(matrix @ basis.T, full_matrices=False) for basis in sectors]
+    weights = np.concatenate([part.S for part in parts]) ** 2
+    rows = np.vstack([part.Vh @ basis for part, basis in zip(parts, sectors, strict=True)])
+    order = np.argsort(-weights, kind="stable")
+    return weights[order], rows[order], (order >= len(parts[0].S)).astype(int)

@@ -1,0 +1,93 @@
+"""Multiplexed real isometries, by one 2-by-1 cosine-sine decomposition for each fresh wire."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import cossin
+
+from qiskit_dpss.synthesis.multiplexor import multiplexed_state
+from qiskit_dpss.synthesis.orthogonal import determinant_sign, multiplexed_orthogonal
+from qiskit_dpss.synthesis.staircase import Op
+
+
+def multiplexed_isometry(
+    blocks: Sequence[np.ndarray],
+    controls: Sequence[int],
+    fresh: Sequence[int],
+    targets: Sequence[int],
+) -> tuple[list[np.ndarray], list[Op]]:
+    """Apply ``blocks[c]`` when the controls spell c, up to a factor that the caller applies first.
+
+    Args:
+        blocks: Matrices with orthonormal columns. Rows run over the fresh wires and then the
+            targets. Columns run over the first states of the targets; the rest never occur.
+        controls: The control wires, most significant first.
+        fresh: Wires that start in |0⟩.
+        targets: Wires that hold the input.
+
+    Returns:
+        For each block, the factor to apply to the targets beforehand, which costs nothing once it
+        is merged into the previous site; and the gates that follow it.
+    """
+    if not fresh:
+        return list(blocks), []
+    size, last = 2 ** len(targets), len(fresh) == 1
+    # A determinant of −1 under the first control stands in for the closing CX of a multiplexor.
+    signs = np.ones((len(blocks), 2))
+    if len(targets) == 1:
+        signs.reshape(2, -1)[1] = -1
+    factors, halves = [], []
+    angles = np.full((len(blocks), size), np.nan)
+    for index, block in enumerate(blocks):
+        factor, pair, lengths = _split(block)
+        if last:
+            pair = [_complete(half) for half in pair]
+            for half, length, sign in zip(pair, lengths, signs[index], strict=True):
+                change = sign * determinant_sign(half)
+                half[:, 0] *= change
+                length[:1] *= change
+        angles[index, : block.shape[1]] = 2 * np.arctan2(lengths[1], lengths[0])
+        factors.append(factor)
+        halves += pair
+    ops = multiplexed_state(angles.ravel(), [*controls, *targets], fresh[0])
+    controls = [*controls, fresh[0]]
+    if last:
+        return factors, ops + multiplexed_orthogonal(halves, controls, targets)
+    inner, rest = multiplexed_isometry(halves, controls, fresh[1:], targets)
+    squares = [np.eye(size) for _ in inner]
+    for square, factor in zip(squares, inner, strict=True):
+        square[: len(factor), : len(factor)] = factor
+    return factors, ops + multiplexed_orthogonal(squares, controls, targets) + rest
+
+
+def _split(block: np.ndarray) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+    """Write the halves of an isometry as U_0 C V and U_1 S V, with det V = 1.
+
+    Returns V, the two U, and the diagonals of C and S.
+    """
+    half, columns = len(block) // 2, block.shape[1]
+    if columns <= 1:
+        parts = block.reshape(2, half, columns)
+        lengths = np.linalg.norm(parts, axis=1)
+        units = [
+            part / length if length.any() else np.eye(half, columns)
+            for part, length in zip(parts, lengths, strict=True)
+        ]
+        return np.eye(columns), units, lengths
+    (top, bottom), thetas, (factor, _) = cossin(_complete(block), p=half, q=columns, separate=True)
+    units = [top[:, :columns], bottom[:, -columns:]]
+    sign = determinant_sign(factor)
+    for matrix in (*units, factor.T):
+        matrix[:, 0] *= sign
+    return factor, units, np.array([np.cos(thetas), np.sin(thetas)])
+
+
+def _complete(columns: np.ndarray) -> np.ndarray:
+    """Return a new orthogonal matrix that starts with these orthonormal columns."""
+    if columns.shape[0] == columns.shape[1]:
+        return columns.copy()
+    square = np.linalg.qr(columns, mode="complete").Q
+    square[:, : columns.shape[1]] = columns
+    return square

@@ -1,0 +1,78 @@
+"""R_y rotations whose angle depends on control wires, listed most significant first."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import hadamard
+
+from qiskit_dpss.synthesis.staircase import Op, cost, rotation
+
+
+def multiplexed_ry(
+    angles: np.ndarray, controls: Sequence[int], target: int, *, flipped: bool = False
+) -> list[Op]:
+    """Apply R_y(angles[c]) to ``target`` when the controls spell c.
+
+    With ``flipped``, an X follows whenever the first control is 1, which saves the last CX.
+    """
+    masks, solver = _walsh_basis((True,) * len(angles))
+    return _walk(solver @ angles, masks, controls, target, masks[-1] if flipped else 0)
+
+
+def multiplexed_state(angles: np.ndarray, controls: Sequence[int], target: int) -> list[Op]:
+    """Take ``target`` from |0⟩ to R_y(angles[c])|0⟩. A NaN marks a c that never occurs.
+
+    Each NaN saves a rotation. The closing CX gates can go too, because X R_y(θ)|0⟩ is
+    R_y(π − θ)|0⟩.
+    """
+    known = ~np.isnan(angles)
+    masks, solver = _walsh_basis(tuple(known))
+    odd = np.bitwise_count(np.flatnonzero(known) & masks[-1]) % 2
+    wanted = angles[known]
+    return min(
+        _walk(solver @ wanted, masks, controls, target, 0),
+        _walk(solver @ np.where(odd, math.pi - wanted, wanted), masks, controls, target, masks[-1]),
+        key=cost,
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def _walsh_basis(known: tuple[bool, ...]) -> tuple[tuple[int, ...], np.ndarray]:
+    """Pick the first Walsh functions in Gray-code order that can fit the known entries.
+
+    Returns their masks, and the matrix that takes the entries to their coefficients.
+    """
+    walsh = hadamard(len(known), dtype=float)[list(known)]
+    masks, spanned = [], np.zeros((len(walsh), 0))
+    for index in range(len(known)):
+        mask = index ^ index >> 1
+        new = walsh[:, mask] - spanned @ (spanned.T @ walsh[:, mask])
+        if new @ new > 1e-6:
+            masks.append(mask)
+            spanned = np.column_stack([spanned, new / np.linalg.norm(new)])
+    return tuple(masks), np.linalg.inv(walsh[:, masks])
+
+
+def _walk(
+    angles: np.ndarray, masks: Sequence[int], controls: Sequence[int], target: int, end: int
+) -> list[Op]:
+    """Rotate by each angle while the target is flipped by the parity of the controls in a mask."""
+    ops: list[Op] = []
+    flipped = 0
+
+    def flip_to(mask: int) -> None:
+        changed = (wire for bit, wire in enumerate(controls[::-1]) if (mask ^ flipped) >> bit & 1)
+        ops.extend(Op("cx", (wire, target)) for wire in changed)
+
+    for mask, angle in zip(masks, angles.tolist(), strict=True):
+        gates = rotation("ry", angle, target)
+        if any(gate.wires for gate in gates):
+            flip_to(mask)
+            flipped = mask
+        ops += gates
+    flip_to(end)
+    return ops

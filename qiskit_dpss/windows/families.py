@@ -1,0 +1,107 @@
+"""The built-in windows, as coefficients of discrete Legendre polynomials."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+from scipy.optimize import minimize_scalar
+from scipy.special import i0
+
+from qiskit_dpss import limits
+from qiskit_dpss.mps.polynomial import expand, jacobi_coefficients
+from qiskit_dpss.windows.miss import compress_sum, polynomial_miss, sinc_kernel, solve_half_width
+
+
+def _terms(dimension: int, half_width: float) -> int:
+    """Return how many polynomials reach rounding error for frequencies up to ``half_width``."""
+    return min(26 + math.ceil(0.75 * half_width * dimension), dimension)
+
+
+def dpss(dimension: int, half_width: float) -> np.ndarray:
+    """Return the first discrete prolate spheroidal sequence.
+
+    In this basis Slepian's commuting operator is diag(l(l + 1)) + (D sin(d/2))² J², where J
+    multiplies by x. It is tridiagonal on the even degrees, and the DPSS is its lowest eigenvector.
+    """
+    terms = _terms(dimension, half_width)
+    scale = dimension * math.sin(half_width / 2)
+    couplings = scale * np.concatenate([[0], jacobi_coefficients(dimension, terms + 1)])
+    even = np.arange(0, terms, 2)
+    diagonal = even * (even + 1) + couplings[even] ** 2 + couplings[even + 1] ** 2
+    _, vectors = eigh_tridiagonal(diagonal, couplings[even[1:] - 1] * couplings[even[1:]])
+    coefficients = np.zeros(even[-1] + 1)
+    coefficients[even] = vectors[:, 0] * math.copysign(1, vectors[0, 0])
+    return coefficients / np.linalg.norm(coefficients)
+
+
+def kaiser(dimension: int, half_width: float) -> np.ndarray:
+    """Return the Kaiser window whose shape β gives the highest confidence at ``half_width``."""
+
+    def shaped(beta: float) -> np.ndarray:
+        def profile(x: np.ndarray) -> np.ndarray:
+            return i0(beta * np.sqrt(np.maximum(1 - (x * (dimension / (dimension - 1))) ** 2, 0)))
+
+        return expand(profile, dimension, _terms(dimension, half_width))
+
+    def miss(beta: float) -> float:
+        return polynomial_miss(shaped(beta), dimension, half_width)
+
+    # The main lobe reaches past d once β exceeds dD/2, and from β = 20 on δ is rounding error.
+    bounds = (0, min(half_width * dimension / 2, 20))
+    return shaped(minimize_scalar(miss, bounds=bounds, options={"xatol": 1e-4}).x)
+
+
+def sine(dimension: int) -> np.ndarray:
+    """Return the window sin(π(k + ½)/D)."""
+    return expand(lambda x: np.cos(math.pi / 2 * x), dimension, 20)
+
+
+def uniform(dimension: int) -> np.ndarray:
+    """Return the equal superposition of textbook phase estimation."""
+    return np.ones(1)
+
+
+TUNABLE = {"dpss": dpss, "kaiser": kaiser}
+FIXED = {"sine": sine, "uniform": uniform}
+NAMES = (*TUNABLE, *FIXED)
+
+
+def rough_bandwidth(delta: float) -> float:
+    """Return a first guess at half_width × dimension for the DPSS."""
+    return 2.4 - math.log(delta)
+
+
+def tuned_half_width(name: str, dimension: int, confidence: float) -> float:
+    """Return the half-width for which a tunable family's best window has ``confidence``."""
+
+    def miss(half_width: float) -> float:
+        return polynomial_miss(TUNABLE[name](dimension, half_width), dimension, half_width)
+
+    return solve_half_width(miss, 1 - confidence, rough_bandwidth(1 - confidence) / dimension)
+
+
+def check_bandwidth(dimension: int, half_width: float) -> None:
+    """Refuse to tune a window for an interval that is far wider than any confidence needs."""
+    if half_width * dimension > limits.MAX_BANDWIDTH:
+        enough = math.ceil(rough_bandwidth(limits.MIN_DELTA) / half_width)
+        raise ValueError(
+            f"half_width={half_width:g} at dimension {dimension} is past the limit of "
+            f"{limits.MAX_BANDWIDTH} on their product: a dimension near {enough} already gives the "
+            f"smallest δ, {limits.MIN_DELTA:g}. Pass a smaller size, or confidence in its place."
+        )
+
+
+def padded_dpss(dimension: int, half_width: float, length: int) -> np.ndarray:
+    """Return the DPSS continued to ``length`` points, with (length − D) // 2 of them before it.
+
+    The eigenvalue equation γ_k = Σ_j S_kj γ_j / (1 − δ) defines γ_k at any integer k.
+    """
+    positions, weights = compress_sum(dpss(dimension, half_width), dimension, half_width)
+    shift = (length - dimension) % 2 / 2
+
+    def continued(x: np.ndarray) -> np.ndarray:
+        return sinc_kernel(half_width, x * (length / 2) + shift, positions) @ weights
+
+    return expand(continued, length, _terms(length, half_width))
