@@ -207,6 +207,11 @@ def t_count(circuit: QuantumCircuit) -> int:
     return counts.t_gates
 
 
+def paper_rotations(num_qubits: int) -> int:
+    """The number of rotations in the paper's preparation circuit."""
+    return 24 + 17 * (num_qubits - 4)
+
+
 def estimated_t_count(num_qubits: int, epsilon: float) -> float:
     """Evaluate the paper's T-cost formula for preparing a state of bond dimension 4.
 
@@ -219,16 +224,16 @@ def estimated_t_count(num_qubits: int, epsilon: float) -> float:
         epsilon: The error ε allowed in each rotation, above 0 and below 1.
 
     Returns:
-        The estimated mean number of T gates.
+        The estimated mean number of T gates. The paper's table rounds it up.
 
     Raises:
         TypeError: If an argument has the wrong type.
         ValueError: If an argument is out of range.
 
     Examples:
-        >>> round(estimated_t_count(20, 2**-20))
-        4577
+        >>> round(estimated_t_count(20, 2**-20), 2)
+        4576.16
     """
     num_qubits = checks.integer("num_qubits", num_qubits, 4, limits.MAX_WINDOW_QUBITS)
     epsilon = checks.between("epsilon", checks.positive("epsilon", epsilon), 0, 1)
-    return (24 + 17 * (num_qubits - 4)) * (4.86 - 0.53 * math.log2(epsilon))
+    return paper_rotations(num_qubits) * (4.86 - 0.53 * math.log2(epsilon))
