@@ -1,6 +1,56 @@
-"""Phase estimation with the optimal confidence interval on three control qubits."""
+"""Phase estimation with the optimal confidence interval on three control qubits.
 
+The method is that of K. Kristjuhan and D. W. Berry, arXiv:2601.16474. The names below are the
+public interface; the modules behind them are not.
+"""
+
+from importlib.metadata import version as _version
+
+from qiskit_dpss.circuits.clifford_t import to_clifford_t
+from qiskit_dpss.circuits.costs import CostReport, cost_report
+from qiskit_dpss.circuits.hardware import check_ibm_rules
+from qiskit_dpss.circuits.heralded import HeraldedDPSSPrep
 from qiskit_dpss.circuits.preparation import DPSSMPSPrep, MPSPrep
+from qiskit_dpss.circuits.semiclassical import SemiClassicalQPE
+from qiskit_dpss.circuits.unary import UnaryQPE
+from qiskit_dpss.circuits.walk import QubitizedWalk
+from qiskit_dpss.estimation.energy import EnergyExperiment, estimate_energy
+from qiskit_dpss.estimation.energy_estimate import EnergyEstimate
+from qiskit_dpss.estimation.run import estimate_phase
+from qiskit_dpss.mps.state import MPS
+from qiskit_dpss.synthesis.counting import estimated_t_count, t_count
+from qiskit_dpss.windows.bounds import confidence_bound
+from qiskit_dpss.windows.dimension import required_dimension
+from qiskit_dpss.windows.estimate import Peak, PhaseEstimate
+from qiskit_dpss.windows.planning import Choice, Plan, plan
 from qiskit_dpss.windows.window import Window
 
-__all__ = ["DPSSMPSPrep", "MPSPrep", "Window"]
+__version__ = _version("qiskit-dpss")
+
+__all__ = [
+    "MPS",
+    "Choice",
+    "CostReport",
+    "DPSSMPSPrep",
+    "EnergyEstimate",
+    "EnergyExperiment",
+    "HeraldedDPSSPrep",
+    "MPSPrep",
+    "Peak",
+    "PhaseEstimate",
+    "Plan",
+    "QubitizedWalk",
+    "SemiClassicalQPE",
+    "UnaryQPE",
+    "Window",
+    "check_ibm_rules",
+    "confidence_bound",
+    "cost_report",
+    "estimate_energy",
+    "estimate_phase",
+    "estimated_t_count",
+    "plan",
+    "required_dimension",
+    "t_count",
+    "to_clifford_t",
+]

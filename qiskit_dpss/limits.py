@@ -40,5 +40,8 @@ MAX_WRITTEN_GATES = 2 * 10**7
 #: Most terms in a Pauli sum.
 MAX_PAULI_TERMS = 10**4
 
+#: Smallest bound on the squared overlap with a ground state.
+MIN_OVERLAP = 1e-5
+
 #: Most shots in one run.
 MAX_SHOTS = 10**7

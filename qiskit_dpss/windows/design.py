@@ -10,7 +10,7 @@ from typing import Any, Literal
 from qiskit_dpss import checks, limits
 from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.windows import families
-from qiskit_dpss.windows.dimension import nearest_recyclable, required_dimension, smallest
+from qiskit_dpss.windows.dimension import required_dimension, smallest
 from qiskit_dpss.windows.miss import ROUNDING, GridMiss, continuous_miss, solve_half_width
 from qiskit_dpss.windows.prepared import Layout, Prepared, prepare
 from qiskit_dpss.windows.window import DEFAULT_CONFIDENCE, Window, custom_window, named_window
@@ -164,13 +164,8 @@ def _smallest_design(
             found = at_confidence(found.prepared, confidence, offset, found.coins + 1)
         return found
 
-    def allowed(dimension: int) -> int:
-        if layout.digit_qubits is None:
-            return dimension
-        return nearest_recyclable(dimension, layout.digit_qubits)[1]
-
     def enough(dimension: int) -> bool:
-        return attempt(allowed(dimension)).half_width <= half_width
+        return attempt(layout.round_up(dimension)).half_width <= half_width
 
-    start = allowed(required_dimension(half_width, confidence, name))
-    return attempt(allowed(smallest(enough, start)))
+    start = layout.round_up(required_dimension(half_width, confidence, name))
+    return attempt(layout.round_up(smallest(enough, start)))

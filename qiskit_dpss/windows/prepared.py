@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from qiskit_dpss import limits
+from qiskit_dpss import checks, limits
 from qiskit_dpss.mps.polynomial import from_polynomial
 from qiskit_dpss.mps.state import MPS, infidelity_between, norm, qubits_for, restrict
 from qiskit_dpss.mps.truncate import ROUNDING_INFIDELITY, Source, lossless, truncate
@@ -31,9 +31,31 @@ class Layout:
     max_infidelity: float | None = None
     #: Whether the circuit goes on to decode a phase.
     decoded: bool = False
-    #: If set, the dimension is m·2^j with m on this many qubits, which also bound recycled bonds.
+    #: If set, the dimension is m·2^j with m on this many qubits. One qubit means a power of two.
     digit_qubits: int | None = None
+    #: The most qubits that a recycled site may act on.
+    site_qubits: int = limits.MAX_CONTROL_QUBITS
     max_dimension: int = 2**limits.MAX_WINDOW_QUBITS
+
+    @classmethod
+    def recycled(cls, max_control_qubits: int, max_infidelity: float | None = None) -> Layout:
+        """Return the layout of phase estimation on recycled control qubits."""
+        qubits = checks.integer(
+            "max_control_qubits", max_control_qubits, 1, limits.MAX_CONTROL_QUBITS
+        )
+        return cls("recycled", None, max_infidelity, True, qubits, qubits, 2**limits.MAX_PHASE_BITS)
+
+    @classmethod
+    def unary(cls, *, heralded: bool = False) -> Layout:
+        """Return the layout of phase estimation by unary iteration."""
+        kind: Literal["register", "heralded"] = "heralded" if heralded else "register"
+        return cls(kind, decoded=True, max_dimension=limits.MAX_UNARY_DIMENSION)
+
+    def round_up(self, dimension: int) -> int:
+        """Return the first dimension, from this one on, that has the right form."""
+        if self.digit_qubits is None:
+            return dimension
+        return nearest_recyclable(dimension, self.digit_qubits)[1]
 
     def check_dimension(self, label: str, dimension: int) -> None:
         """Refuse a dimension that the circuit cannot have. ``label`` says where it came from."""
@@ -161,7 +183,7 @@ def _recycled(
     confidence: float,
 ) -> MPS:
     """Choose the bond dimension on a limited number of control qubits."""
-    allowed = layout.digit_qubits or 1
+    allowed = layout.site_qubits
     for qubits in range(min(allowed, 3), limits.MAX_CONTROL_QUBITS + 1):
         mps = at_bond(2 ** (qubits - 1))
         if _accurate(mps, layout, tolerance) or (

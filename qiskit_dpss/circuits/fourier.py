@@ -1,0 +1,93 @@
+"""The semiclassical inverse Fourier transform, with its offset."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import ClassicalRegister, QuantumCircuit, Qubit
+from qiskit.circuit.library import UnitaryGate
+from scipy.linalg import dft, null_space
+
+from qiskit_dpss.circuits.powers import scale_angle
+from qiskit_dpss.mps.state import MPS, qubits_for
+from qiskit_dpss.mps.truncate import Source, lossless
+
+
+@dataclass
+class Readout:
+    """Measures the control qubits of a circuit into an outcome, least significant bit first.
+
+    A transform longer than the window starts with qubits in |0⟩, whose bits are fair coins. They
+    feed forward like any other bit, and so give every shot its own offset.
+    """
+
+    circuit: QuantumCircuit
+    outcome: ClassicalRegister
+    grid: int
+    shift: Any
+    known: int = 0
+
+    def toss(self, coins: int, qubits: Sequence[Qubit]) -> None:
+        """Measure the coins, side by side on ``qubits``, which are left in |0⟩."""
+        for start in range(0, coins, len(qubits)):
+            batch = list(qubits[: coins - start])
+            self.circuit.h(batch)
+            self._measure(batch)
+            self.circuit.reset(batch)
+
+    def read_bit(self, qubit: Qubit, power: int) -> None:
+        """Measure the qubit that controlled U^power."""
+        self._feed_forward(qubit, power)
+        self.circuit.h(qubit)
+        self._measure([qubit])
+
+    def read_digit(self, qubits: Sequence[Qubit], radix: int) -> None:
+        """Measure a last digit that :func:`encode_digit` laid on ``qubits``, low weight first."""
+        for qubit, weight in zip(qubits, digit_weights(radix), strict=True):
+            self._feed_forward(qubit, weight)
+        codes = _codes(radix)
+        matrix = np.vstack([dft(radix, "sqrtn") @ codes, null_space(codes).T])
+        self.circuit.append(UnitaryGate(matrix, label=f"IQFT {radix}"), qubits, copy=False)
+        self._measure(qubits)
+
+    def _feed_forward(self, qubit: Qubit, power: int) -> None:
+        if self.shift != 0:
+            self.circuit.p(scale_angle(self.shift, power), qubit)
+        for bit in range(self.known):
+            with self.circuit.if_test((self.outcome[bit], 1)):
+                self.circuit.p(-math.tau * ((power << bit) / self.grid), qubit)
+
+    def _measure(self, qubits: Sequence[Qubit]) -> None:
+        self.circuit.measure(qubits, self.outcome[self.known : self.known + len(qubits)])
+        self.known += len(qubits)
+
+
+def digit_weights(radix: int) -> list[int]:
+    """Return powers of U, one for each qubit, that sum to m − 1 and reach every value below m."""
+    top = qubits_for(radix) - 1
+    return [*(1 << bit for bit in range(top)), radix - (1 << top)]
+
+
+def _codes(radix: int) -> np.ndarray:
+    """Return, as row c, the equal superposition of the bit patterns whose weights sum to c."""
+    weights = digit_weights(radix)
+    bits = np.arange(2 ** len(weights))[:, None] >> np.arange(len(weights)) & 1
+    members = np.equal.outer(np.arange(radix), bits @ weights)
+    return members / np.sqrt(members.sum(axis=1, keepdims=True))
+
+
+def encode_digit(mps: MPS) -> MPS:
+    """Spread an odd last digit over qubits. Flipping them all takes c to m − 1 − c, so a symmetric
+    window stays symmetric.
+    """
+    *tensors, last = mps.tensors
+    if last.shape[1] == 2:
+        return mps
+    tensors.append((last[:, :, 0] @ _codes(last.shape[1])).reshape(len(last), 2, -1))
+    while (size := tensors[-1].shape[2]) > 1:
+        tensors.append(np.eye(size).reshape(size, 2, -1))
+    return lossless(Source.from_mps(MPS(tuple(tensors)), symmetric=mps.parities is not None))

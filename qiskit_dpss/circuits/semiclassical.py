@@ -1,0 +1,135 @@
+"""Phase estimation on recycled control qubits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit.circuit import Parameter, QuantumCircuit, Qubit
+
+from qiskit_dpss.circuits.estimator import PhaseEstimator, check_offset
+from qiskit_dpss.circuits.fourier import digit_weights, encode_digit
+from qiskit_dpss.circuits.system import system
+from qiskit_dpss.mps.state import qubits_for
+from qiskit_dpss.synthesis.sites import synthesize
+from qiskit_dpss.synthesis.staircase import Op, append_ops
+from qiskit_dpss.windows.design import design, size_argument
+from qiskit_dpss.windows.prepared import Layout
+from qiskit_dpss.windows.window import check_truncation
+
+
+class SemiClassicalQPE(PhaseEstimator, QuantumCircuit):
+    r"""Estimate φ in :math:`U|ψ⟩ = e^{iφ}|ψ⟩` with the optimal interval, on three control qubits.
+
+    Each site of the window is prepared, controls a power of U, and is measured and reset, so the
+    control register does not grow with the precision. Run without noise on an eigenstate, each shot
+    lands within :attr:`half_width` of φ with probability at least :attr:`confidence`, for every φ.
+
+    Any two of size, confidence and half-width fix the third, and a size alone means 99%. The
+    control qubits come first, then the system. The outcome is in one register, ``"outcome"``.
+
+    Args:
+        unitary: A gate, a circuit, an ``Operator`` or matrix, a :class:`QubitizedWalk`, or a
+            function from k to U^k. A rotation gate has its angle scaled, a matrix is powered
+            exactly, and anything else is repeated. The global phase counts.
+        num_bits: The size n, for a dimension of 2^n.
+        dimension: The size as D = m·2^j, with m up to 2^max_control_qubits.
+        confidence: The probability that one shot lands in the interval.
+        half_width: The half-width of the interval, in radians.
+        window: ``"dpss"``, ``"kaiser"``, ``"sine"`` or ``"uniform"``; or a :class:`Window` or real
+            amplitudes, which fix the size.
+        state_preparation: A circuit, gate or state vector for the system's initial state.
+        offset: ``"random"`` draws a shift of the outcome grid inside the circuit, for each shot.
+            A ``Parameter`` is a known shift that must be drawn anew for each shot, and needs fewer
+            conditionals. A float fixes the shift, and the figures are then the worst phase's.
+        max_control_qubits: The most control qubits to use. Only those needed are used.
+        max_infidelity: How far the prepared window may be from the exact one. ``None`` spends
+            0.1% of δ. The figures describe the prepared window either way.
+
+    Raises:
+        ValueError: If a figure is out of range, too few or too many are given, the unitary is not
+            one, or the control qubits cannot deliver the confidence or the dimension.
+
+    Example:
+        >>> from qiskit.circuit.library import PhaseGate
+        >>> from qiskit_dpss import SemiClassicalQPE
+        >>> qpe = SemiClassicalQPE(PhaseGate(1.0), confidence=0.99, half_width=0.01)
+        >>> qpe.num_qubits, qpe.dimension, qpe.num_queries
+        (4, 768, 767)
+    """
+
+    def __init__(
+        self,
+        unitary: Any,
+        num_bits: int | None = None,
+        *,
+        dimension: int | None = None,
+        confidence: float | None = None,
+        half_width: float | None = None,
+        window: Any = "dpss",
+        state_preparation: Any = None,
+        offset: str | float | Parameter = "random",
+        max_control_qubits: int = 3,
+        max_infidelity: float | None = None,
+    ) -> None:
+        kind, shift = check_offset(offset)
+        layout = Layout.recycled(max_control_qubits, check_truncation(None, max_infidelity)[1])
+        size = size_argument("num_bits", num_bits, dimension)
+        powers, initial = system(unitary, state_preparation)
+        settled = design(window, size, confidence, half_width, layout, kind)
+        powers.check_size(settled.prepared.window.dimension)
+
+        radices = settled.prepared.mps.radices
+        staircase = synthesize(encode_digit(settled.prepared.mps), recycled=True)
+        widths = max(staircase.width, qubits_for(radices[-1])), powers.num_qubits, 0
+        readout = self._start("dpss_qpe", settled, shift, widths, initial)
+        pool, targets = _Pool(self, self.qregs[0]), self.qregs[1]
+
+        def query(qubit: Qubit, power: int) -> None:
+            self.append(powers.controlled(power), [qubit, *targets], copy=False)
+            self._num_queries += powers.queries(power)
+
+        num_rounds = radices.count(2)
+        for wire, stage in enumerate(staircase.stages[:num_rounds]):
+            qubit, power = pool.play(stage, wire, staircase.star), math.prod(radices[wire + 1 :])
+            query(qubit, power)
+            readout.read_bit(qubit, power)
+            if wire + 1 < len(staircase.stages):
+                pool.recycle(wire)
+        if radices[-1] != 2:
+            last = list(enumerate(staircase.stages))[num_rounds:]
+            qubits = [pool.play(stage, wire, False) for wire, stage in last][::-1]
+            for qubit, power in zip(qubits, digit_weights(radices[-1]), strict=True):
+                query(qubit, power)
+            readout.read_digit(qubits, radices[-1])
+
+
+class _Pool:
+    """Lends control qubits to the wires of a staircase."""
+
+    def __init__(self, circuit: QuantumCircuit, qubits: Sequence[Qubit]) -> None:
+        self._circuit, self._qubits = circuit, list(qubits)
+        self._lent: dict[int, Qubit] = {}
+
+    def play(self, stage: Sequence[Op], wire: int, centred: bool) -> Qubit:
+        """Append one stage, and return the qubit of the wire that it finishes.
+
+        If ``centred``, that is always the first qubit. It is then the only one that meets the
+        system or another control qubit, and heavy-hex has such a star around every third qubit.
+        """
+        if centred:
+            centre, held = self._qubits[0], self._lent.get(wire)
+            if held is not None:  # the centre is in |0⟩, so two CX gates move the wire there
+                self._circuit.cx(held, centre)
+                self._circuit.cx(centre, held)
+            self._lent[wire] = centre
+        for needed in (wire, *(other for op in stage for other in op.wires)):
+            if needed not in self._lent:
+                self._lent[needed] = next(q for q in self._qubits if q not in self._lent.values())
+        append_ops(self._circuit, stage, self._lent)
+        return self._lent[wire]
+
+    def recycle(self, wire: int) -> None:
+        """Take a measured wire's qubit back."""
+        self._circuit.reset(self._lent.pop(wire))

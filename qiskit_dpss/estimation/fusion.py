@@ -1,0 +1,78 @@
+"""Replacing long gates on few qubits by their matrices, for noiseless simulation."""
+
+from __future__ import annotations
+
+import numpy as np
+from qiskit.circuit import CircuitInstruction, Gate, QuantumCircuit
+from qiskit.circuit.library import MCXGate, UnitaryGate
+from qiskit.quantum_info import Operator
+
+from qiskit_dpss import limits
+from qiskit_dpss.synthesis.counting import unrolled_size
+
+# A matrix by the id of its gate. The gate is kept too, so that its id is not reused.
+_Known = dict[int, tuple[Gate, np.ndarray]]
+
+
+def fuse(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return a copy in which each plain gate is a matrix, if that is quicker to simulate.
+
+    A repeat is multiplied out by squaring, so its time grows with the logarithm of its length.
+    """
+    fused = QuantumCircuit(circuit.qubits, circuit.clbits, *circuit.qregs, *circuit.cregs)
+    fused.metadata = circuit.metadata
+    known: _Known = {}
+    gates: dict[int, Gate] = {}
+    for item in circuit.data:
+        if _is_plain(item) and len(item.qubits) <= limits.MAX_MATRIX_QUBITS + 1:
+            gate = item.operation
+            if id(gate) not in gates:
+                long = 8 * unrolled_size(gate.definition) >= 2**gate.num_qubits
+                gates[id(gate)] = (
+                    UnitaryGate(_matrix(gate, known), check_input=False) if long else gate
+                )
+            item = item.replace(operation=gates[id(gate)], params=gates[id(gate)].params)
+        fused.append(item, copy=False)
+    return fused
+
+
+def _is_plain(item: CircuitInstruction) -> bool:
+    """Say whether a gate means nothing but its definition.
+
+    A library gate may not: the matrix of a ``PauliEvolutionGate`` ignores its Trotter error.
+    """
+    if item.is_standard_gate() or item.is_control_flow():
+        return False
+    return type(item.operation) is Gate and item.operation.definition is not None
+
+
+def _matrix(gate: Gate, known: _Known) -> np.ndarray:
+    if id(gate) not in known:
+        known[id(gate)] = gate, _multiply_out(gate.definition, known)
+    return known[id(gate)][1]
+
+
+def _multiply_out(circuit: QuantumCircuit, known: _Known) -> np.ndarray:
+    width, size = circuit.num_qubits, 2**circuit.num_qubits
+    product = np.eye(size) * np.exp(1j * float(circuit.global_phase))
+    for item in circuit.data:
+        factor = _factor(item, known)
+        axes = [width - 1 - circuit.find_bit(qubit).index for qubit in reversed(item.qubits)]
+        moved = np.moveaxis(product.reshape(*[2] * width, size), axes, range(len(axes)))
+        moved = (factor @ moved.reshape(len(factor), -1)).reshape(moved.shape)
+        product = np.moveaxis(moved, range(len(axes)), axes).reshape(size, size)
+    # One Newton step towards the nearest unitary keeps squaring from amplifying rounding error.
+    return product @ (3 * np.eye(size) - product.conj().T @ product) / 2
+
+
+def _factor(item: CircuitInstruction, known: _Known) -> np.ndarray:
+    if item.is_standard_gate():
+        return item.matrix
+    operation = item.operation
+    if isinstance(operation, MCXGate) and operation.num_qubits == operation.num_ctrl_qubits + 1:
+        order = np.arange(2**operation.num_qubits).reshape(2, -1)
+        order[:, operation.ctrl_state] = order[::-1, operation.ctrl_state]
+        return np.eye(order.size)[order.ravel()]
+    if isinstance(operation, UnitaryGate) or getattr(operation, "definition", None) is None:
+        return Operator(operation).data
+    return _matrix(operation, known)

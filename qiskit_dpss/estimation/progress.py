@@ -1,0 +1,38 @@
+"""A status line on standard error, shown only once the work has taken a few seconds."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import time
+from typing import Self
+
+_QUIET_SECONDS = 3.0
+
+
+class Progress:
+    """While in use as a context, shows :attr:`status` and the time taken, once a second."""
+
+    def __init__(self, enabled: bool) -> None:
+        self.status = "starting"
+        self._finished = threading.Event()
+        self._thread = threading.Thread(target=self._show, daemon=True) if enabled else None
+
+    def __enter__(self) -> Self:
+        if self._thread:
+            self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._finished.set()
+        if self._thread:
+            self._thread.join()
+
+    def _show(self) -> None:
+        start, width = time.monotonic(), 0
+        while not self._finished.wait(1.0 if width else _QUIET_SECONDS):
+            line = f"qiskit_dpss: {self.status}, {time.monotonic() - start:.0f} s"
+            width = max(width, len(line))
+            print(f"\r{line:{width}}", end="", file=sys.stderr, flush=True)
+        if width:
+            print(f"\r{'':{width}}\r", end="", file=sys.stderr, flush=True)

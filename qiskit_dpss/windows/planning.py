@@ -1,0 +1,135 @@
+"""The choices for a target, side by side, without building a circuit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from qiskit_dpss import checks, limits
+from qiskit_dpss.mps.state import qubits_for
+from qiskit_dpss.windows import families
+from qiskit_dpss.windows.design import Offset, design
+from qiskit_dpss.windows.prepared import Layout
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One way to meet a target.
+
+    Example:
+        >>> from qiskit_dpss import plan
+        >>> cheapest = min(plan(0.01, 0.99), key=lambda choice: choice.num_queries)
+        >>> cheapest.circuit, cheapest.dimension
+        ('UnaryQPE', 702)
+    """
+
+    window: str
+    """The window's name."""
+
+    circuit: str
+    """``"SemiClassicalQPE"``, ``"UnaryQPE"``, or ``"textbook"`` for Qiskit's own circuit."""
+
+    dimension: int
+    """The dimension D."""
+
+    num_control_qubits: int
+    """The control qubits. Unary iteration needs as many work qubits again."""
+
+    @property
+    def num_queries(self) -> int:
+        """The applications of the unitary in one shot."""
+        return self.dimension - 1
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """The choices that meet a target. It can be iterated over, and prints as a table.
+
+    Example:
+        >>> from qiskit_dpss import plan
+        >>> plan(0.1, 0.99).choices[0]
+        Choice(window='dpss', circuit='SemiClassicalQPE', dimension=80, num_control_qubits=3)
+    """
+
+    half_width: float
+    """The half-width asked for, in radians."""
+
+    confidence: float
+    """The confidence asked for."""
+
+    choices: tuple[Choice, ...]
+    """The choices, with the library's default first."""
+
+    def __iter__(self) -> Iterator[Choice]:
+        return iter(self.choices)
+
+    def __repr__(self) -> str:
+        rows = [("window", "circuit", "dimension", "control qubits", "queries")]
+        rows += [
+            (c.window, c.circuit, str(c.dimension), str(c.num_control_qubits), str(c.num_queries))
+            for c in self
+        ]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [f"±{self.half_width:g} rad at {100 * self.confidence:.12g}% confidence"]
+        for row in rows:
+            cells = zip(row, "<<>>>", widths, strict=True)
+            lines.append("  ".join(f"{text:{side}{width}}" for text, side, width in cells))
+        return "\n".join(lines)
+
+
+def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -> Plan:
+    """Lay out the circuits that meet a target, without building any.
+
+    Each row is the smallest circuit of its kind, with truncation and the outcome grid allowed for.
+    The second is the paper's, with a power-of-two dimension. The textbook row has the uniform
+    window, a power of two and no random offset, and meets the target at its worst phase. A choice
+    that is past a limit is left out.
+
+    Args:
+        half_width: The half-width of the interval, in radians.
+        confidence: The probability that one shot lands inside it.
+        max_control_qubits: The most control qubits for the recycled circuits.
+
+    Raises:
+        ValueError: If an argument is out of range, or no circuit can meet the target.
+
+    Example:
+        >>> from qiskit_dpss import plan
+        >>> plan(0.01, 0.99)
+        ±0.01 rad at 99% confidence
+        window   circuit           dimension  control qubits  queries
+        dpss     SemiClassicalQPE        768               3      767
+        dpss     SemiClassicalQPE       1024               3     1023
+        dpss     UnaryQPE                702              10      701
+        kaiser   SemiClassicalQPE        768               3      767
+        kaiser   UnaryQPE                702              10      701
+        sine     SemiClassicalQPE        768               2      767
+        sine     UnaryQPE                743              10      742
+        uniform  SemiClassicalQPE       7168               3     7167
+        uniform  UnaryQPE               6463              13     6462
+        uniform  textbook              16384              14    16383
+    """
+    half_width, confidence = checks.half_width(half_width), checks.confidence(confidence)
+    recycled = Layout.recycled(max_control_qubits)
+    textbook = Layout(decoded=True, digit_qubits=1, max_dimension=2**limits.MAX_PHASE_BITS)
+    kinds: list[tuple[str, str, Layout, Offset]] = []
+    for window in families.NAMES:
+        kinds.append((window, "SemiClassicalQPE", recycled, "coins"))
+        if window == "dpss":
+            kinds.append((window, "SemiClassicalQPE", replace(recycled, digit_qubits=1), "coins"))
+        kinds.append((window, "UnaryQPE", Layout.unary(), "coins"))
+    kinds.append(("uniform", "textbook", textbook, "fixed"))
+
+    choices, refusals = [], []
+    for window, circuit, layout, offset in kinds:
+        try:
+            prepared = design(window, None, confidence, half_width, layout, offset).prepared
+        except ValueError as refusal:
+            refusals.append(refusal)
+            continue
+        dimension = prepared.window.dimension
+        qubits = prepared.recycled_qubits if layout.kind == "recycled" else qubits_for(dimension)
+        choices.append(Choice(window, circuit, dimension, qubits))
+    if not choices:
+        raise refusals[0]
+    return Plan(half_width, confidence, tuple(dict.fromkeys(choices)))
