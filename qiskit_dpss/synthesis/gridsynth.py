@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import functools
 
+from qiskit import QuantumCircuit
+from qiskit.converters import circuit_to_dag
 from qiskit.synthesis import gridsynth_rz
+from qiskit.transpiler.passes import SynthesizeRZRotations
 
 from qiskit_dpss.synthesis import elementary, words
 from qiskit_dpss.synthesis.words import Approximation, Word
@@ -27,7 +30,18 @@ def raw_word(angle: float, epsilon: float) -> Word:
 
     Its global phase is left behind, since that can be off by far more than ``epsilon``.
     """
+    _forget_earlier_calls()
     return tuple(item.name for item in gridsynth_rz(angle, epsilon).data)
+
+
+def _forget_earlier_calls() -> None:
+    """Empty gridsynth's process-wide caches, through which one call changes the next one's word.
+
+    Qiskit has no function for this, but its synthesis pass starts by doing so.
+    """
+    circuit = QuantumCircuit(1)
+    circuit.rz(0.0, 0)
+    SynthesizeRZRotations(approximation_degree=0.5).run(circuit_to_dag(circuit))
 
 
 @functools.lru_cache(maxsize=4096)
