@@ -20,9 +20,10 @@ from qiskit.circuit import (
     Gate,
     WhileLoopOp,
 )
-from qiskit.circuit.library import StatePreparation, UnitaryGate
+from qiskit.circuit.library import DiagonalGate, StatePreparation, UnitaryGate
 from qiskit.quantum_info import Operator, Statevector
 
+from qiskit_dpss import limits
 from qiskit_dpss.synthesis import counting, elementary, words
 
 Wires = tuple[int, ...]
@@ -200,6 +201,8 @@ def _definition_error(operation: Any, definition: QuantumCircuit) -> float:
 def _given_matrix(operation: Any) -> np.ndarray | None:
     if isinstance(operation, UnitaryGate):
         return operation.to_matrix()
+    if isinstance(operation, DiagonalGate) and operation.num_qubits <= limits.MAX_MATRIX_QUBITS:
+        return np.diag(operation.params)
     if isinstance(operation, ControlledGate) and isinstance(operation.base_gate, UnitaryGate):
         base = operation.base_gate.to_matrix()
         active = np.diag(np.arange(2**operation.num_ctrl_qubits) == operation.ctrl_state)

@@ -40,6 +40,7 @@ OPERATIONS = [
     library.CUGate(0.1, 0.2, 0.3, 0.4),
     library.CCXGate(),
     library.ECRGate(),
+    library.DiagonalGate(np.exp([0.1j, 0.5j, 0.7j, 2j])),
     library.UnitaryGate(random_unitary(2, seed=1)),
     library.UnitaryGate(random_unitary(4, seed=2)),
     library.UnitaryGate(random_unitary(2, seed=3)).control(1, ctrl_state=0, annotated=False),
