@@ -14,16 +14,14 @@ from qiskit.circuit.library import (
     C3XGate,
     C4XGate,
     CCXGate,
-    CUGate,
     CXGate,
     MCXGate,
     PhaseGate,
     UnitaryGate,
 )
 from qiskit.exceptions import QiskitError
-from qiskit.synthesis import OneQubitEulerDecomposer
-from scipy.linalg import block_diag
 
+from qiskit_dpss.circuits.gates import as_circuit, controlled_matrix
 from qiskit_dpss.synthesis.counting import check_written_size, unrolled_size
 
 # Gates that change basis around a rotation, each with its inverse.
@@ -81,17 +79,6 @@ class FlatUnitary:
                 for qubit in qubits:
                     stacks[qubit].append(index)
         return found
-
-
-def as_circuit(name: str, value: Any) -> QuantumCircuit:
-    """Return a circuit as it is, and put any other operation into one."""
-    if isinstance(value, QuantumCircuit):
-        return value
-    if not hasattr(value, "num_clbits"):
-        raise TypeError(f"{name} is a {type(value).__name__}; pass a QuantumCircuit or a Gate.")
-    circuit = QuantumCircuit(value.num_qubits, value.num_clbits)
-    circuit.append(value, circuit.qubits, circuit.clbits)
-    return circuit
 
 
 def flatten(name: str, operation: Any) -> FlatUnitary:
@@ -160,16 +147,3 @@ def _controlled_gate(gate: Gate) -> Gate:
     if gate.name in ("t", "tdg"):
         gate = PhaseGate(math.pi / 4 if gate.name == "t" else -math.pi / 4)
     return gate.control(1, annotated=False)
-
-
-def controlled_matrix(matrix: np.ndarray, label: str | None = None) -> Gate:
-    """Return a unitary matrix under the control of a new qubit 0.
-
-    This is never a controlled ``UnitaryGate``, which OpenQASM 3 does not read back.
-    """
-    size = len(matrix)
-    if size == 2:
-        return CUGate(*OneQubitEulerDecomposer("U").angles_and_phase(matrix), label=label)
-    order = np.arange(2 * size).reshape(2, size).T.ravel()
-    whole = block_diag(np.eye(size), matrix)[np.ix_(order, order)]
-    return UnitaryGate(whole, label=label, check_input=False)

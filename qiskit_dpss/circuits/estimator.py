@@ -108,8 +108,9 @@ class PhaseEstimator(WindowFigures):
         design = self._design if clbits is not None else self._design_of(shots.metadata)
         shifts = self._shift
         if symbolic:
-            shifts = _spread(checks.real_array("offsets", offsets), outcomes.shape)
-            if np.ptp(shifts) == 0 and (outcomes.size > 1 or not np.ndim(offsets)):
+            values = checks.real_array("offsets", offsets)
+            shifts = _spread(values, outcomes.shape)
+            if np.ptp(values) == 0 and (outcomes.size > 1 or not values.ndim):
                 design = _with_fixed_offset(design)
         kept = outcomes < self.num_outcomes
         if not kept.any():

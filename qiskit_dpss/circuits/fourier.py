@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 from qiskit.circuit import ClassicalRegister, QuantumCircuit, Qubit
-from qiskit.circuit.library import UnitaryGate
 from scipy.linalg import dft, null_space
 
-from qiskit_dpss.circuits.powers import scale_angle
+from qiskit_dpss.circuits.gates import matrix_gate, scale_angle
 from qiskit_dpss.mps.state import MPS, qubits_for
 from qiskit_dpss.mps.truncate import Source, lossless
 
@@ -51,7 +50,7 @@ class Readout:
             self._feed_forward(qubit, weight)
         codes = _codes(radix)
         matrix = np.vstack([dft(radix, "sqrtn") @ codes, null_space(codes).T])
-        self.circuit.append(UnitaryGate(matrix, label=f"IQFT {radix}"), qubits, copy=False)
+        self.circuit.append(matrix_gate(f"iqft_{radix}", matrix), qubits, copy=False)
         self._measure(qubits)
 
     def _feed_forward(self, qubit: Qubit, power: int) -> None:
@@ -81,8 +80,9 @@ def _codes(radix: int) -> np.ndarray:
 
 
 def encode_digit(mps: MPS) -> MPS:
-    """Spread an odd last digit over qubits. Flipping them all takes c to m − 1 − c, so a symmetric
-    window stays symmetric.
+    """Spread an odd last digit over qubits.
+
+    Flipping them all takes c to m − 1 − c, so a symmetric window stays symmetric.
     """
     *tensors, last = mps.tensors
     if last.shape[1] == 2:

@@ -10,7 +10,7 @@ from qiskit.circuit import ParameterExpression
 from qiskit.quantum_info import Pauli, SparsePauliOp
 
 from qiskit_dpss import checks, limits
-from qiskit_dpss.circuits.powers import square_matrix
+from qiskit_dpss.circuits.gates import square_matrix
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,20 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import Gate, Operation, ParameterExpression, QuantumCircuit
+from qiskit.circuit import Gate, Operation, QuantumCircuit
 from qiskit.circuit.library import CPhaseGate, UnitaryGate
 from qiskit.quantum_info import Operator
 from scipy.linalg import schur
 
-from qiskit_dpss import checks, limits
-from qiskit_dpss.circuits.control import as_circuit, controlled_matrix, flatten
+from qiskit_dpss import limits
+from qiskit_dpss.circuits.control import flatten
+from qiskit_dpss.circuits.gates import (
+    as_circuit,
+    controlled_matrix,
+    scale_angle,
+    square_matrix,
+    wrap,
+)
 
 # Standard gates whose k-th power is the same gate with k times the first angle.
 _ROTATIONS = {
@@ -68,13 +75,6 @@ class Repeats:
         return self._gates[count]
 
 
-def wrap(name: str, circuit: QuantumCircuit) -> Gate:
-    """Return a plain gate with ``circuit`` itself, not a copy, as its definition."""
-    gate = Gate(name, circuit.num_qubits, list(circuit.parameters))
-    gate.definition = circuit
-    return gate
-
-
 class CircuitPowers(Powers):
     """A circuit, controlled once and then repeated. One query runs it ``steps`` times."""
 
@@ -98,7 +98,7 @@ class MatrixPowers(Powers):
     def controlled(self, power: int) -> Gate:
         vectors = self._eigenvectors
         matrix = vectors * np.exp(1j * (self._phases * power)) @ vectors.conj().T
-        return controlled_matrix(matrix, label=f"U^{power}")
+        return controlled_matrix(matrix, f"c_matrix_x{power}")
 
 
 class _RotationPowers(Powers):
@@ -139,19 +139,14 @@ class _FunctionPowers(Powers):
         return wrap(f"c_unitary_x{power}", as_circuit("unitary", gate))
 
 
-def scale_angle(angle: Any, factor: int) -> Any:
-    """Multiply an angle, and reduce a number modulo 4π without losing digits."""
-    if isinstance(angle, ParameterExpression) and angle.parameters:
-        return angle * factor
-    half = float(angle) * factor / 2
-    return 2 * math.atan2(math.sin(half), math.cos(half))
-
-
 def as_powers(unitary: Any) -> Powers:
     """Choose how to power the ``unitary`` argument of a phase-estimation circuit."""
     if isinstance(unitary, Powers):
         return unitary
-    if callable(unitary) and not isinstance(unitary, Operation):
+    if isinstance(unitary, type):
+        raise TypeError(f"unitary={unitary.__name__} is a class; pass an instance of it.")
+    # Qiskit's operators are callable too, to choose their subsystems.
+    if callable(unitary) and not hasattr(unitary, "num_qubits"):
         return _FunctionPowers(unitary)
     return _fixed_powers("unitary", unitary)
 
@@ -173,31 +168,3 @@ def _fixed_powers(name: str, unitary: Any) -> Powers:
         )
     form, vectors = schur(matrix, output="complex")
     return MatrixPowers(np.angle(np.diag(form)), vectors)
-
-
-def square_matrix(name: str, value: Any, accepted: str) -> np.ndarray:
-    """Return a copy of a matrix on whole qubits. ``accepted`` lists what the argument may be."""
-    if getattr(value, "num_qubits", None):
-        check_matrix_qubits(name, value.num_qubits)
-    elif getattr(value, "shape", None):
-        check_matrix_qubits(name, (value.shape[0] - 1).bit_length())
-    try:
-        matrix = checks.complex_array(name, value.toarray() if hasattr(value, "toarray") else value)
-    except TypeError:
-        raise TypeError(f"{name} is a {type(value).__name__}; pass {accepted}.") from None
-    size = len(matrix) if matrix.ndim == 2 else 0
-    if size < 2 or size & (size - 1) or matrix.shape[1] != size:
-        raise ValueError(
-            f"{name} has shape {matrix.shape}; pass {accepted}. A matrix is square, of size 2^n."
-        )
-    check_matrix_qubits(name, size.bit_length() - 1)
-    return matrix
-
-
-def check_matrix_qubits(name: str, num_qubits: int) -> None:
-    """Refuse to hold a large operator as a matrix."""
-    if num_qubits > limits.MAX_MATRIX_QUBITS:
-        raise ValueError(
-            f"{name} acts on {num_qubits} qubits, past the limit of {limits.MAX_MATRIX_QUBITS} for "
-            "a matrix; pass a circuit, or a Pauli sum with method='trotter' or 'qubitization'."
-        )

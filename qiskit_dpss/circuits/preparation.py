@@ -21,7 +21,7 @@ def append_preparation(
     circuit: QuantumCircuit, mps: MPS, qubits: Sequence[Qubit], synthesis: str = "auto"
 ) -> None:
     """Lay the sites of ``mps`` along ``qubits``, of which the first is least significant."""
-    wires = list(qubits)[::-1]
+    wires = dict(enumerate(reversed(qubits)))
     for stage in synthesize(mps, synthesis).stages:
         append_ops(circuit, stage, wires)
 

@@ -44,8 +44,8 @@ class SemiClassicalQPE(PhaseEstimator, QuantumCircuit):
             A ``Parameter`` is a known shift that must be drawn anew for each shot, and needs fewer
             conditionals. A float fixes the shift, and the figures are then the worst phase's.
         max_control_qubits: The most control qubits to use. Only those needed are used.
-        max_infidelity: How far the prepared window may be from the exact one. ``None`` spends
-            0.1% of δ. The figures describe the prepared window either way.
+        max_infidelity: How far the prepared window may be from the exact one. ``None`` spends up
+            to 0.1% of δ. The figures describe the prepared window either way.
 
     Raises:
         ValueError: If a figure is out of range, too few or too many are given, the unitary is not

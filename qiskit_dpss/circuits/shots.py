@@ -124,11 +124,15 @@ def _result(result: Result, width: int, sweep: bool) -> Shots:
     return Shots(registers, header.get("metadata") or {})
 
 
+def _is_count(count: Any) -> bool:
+    return isinstance(count, numbers.Real) and float(count).is_integer() and float(count) >= 0
+
+
 def _strings(
     keys: list[Any], counts: list[Any], names: Sequence[str], width: int
 ) -> list[tuple[str | None, BitArray]]:
     """Read the keys of counts: bit strings with a space between registers, or plain numbers."""
-    if not all(isinstance(count, numbers.Real) and count >= 0 == count % 1 for count in counts):
+    if not all(_is_count(count) for count in counts):
         raise ValueError("data has counts that are not whole numbers; pass counts of shots.")
     if not sum(counts):
         raise ValueError("data holds no shots; run the circuit with at least one.")

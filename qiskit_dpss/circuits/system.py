@@ -10,7 +10,7 @@ from qiskit.circuit.library import DiagonalGate, StatePreparation
 from qiskit.quantum_info import Statevector
 
 from qiskit_dpss import checks, limits
-from qiskit_dpss.circuits.control import as_circuit
+from qiskit_dpss.circuits.gates import as_circuit
 from qiskit_dpss.circuits.powers import Powers, as_powers
 from qiskit_dpss.circuits.preparation import MPSPrep
 from qiskit_dpss.circuits.walk import QubitizedWalk, WalkPowers

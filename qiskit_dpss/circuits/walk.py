@@ -12,8 +12,9 @@ from qiskit.quantum_info import Pauli, Statevector, random_statevector
 
 from qiskit_dpss import checks
 from qiskit_dpss.circuits.control import flatten
+from qiskit_dpss.circuits.gates import wrap
 from qiskit_dpss.circuits.pauli import pauli_sum
-from qiskit_dpss.circuits.powers import Powers, Repeats, wrap
+from qiskit_dpss.circuits.powers import Powers, Repeats
 from qiskit_dpss.circuits.preparation import MPSPrep
 from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.synthesis.counting import unrolled_size
@@ -122,8 +123,8 @@ class QubitizedWalk:
 class WalkPowers(Powers):
     """Powers of a walk. As R·W·R = W†, a control picks W^h or W^−h, a ratio of W^2h from h queries.
 
-    That alone measures 2θ and cannot tell θ from θ + π, or an energy from its mirror image. Each odd
-    power therefore ends with one fully controlled W.
+    That alone measures 2θ and cannot tell θ from θ + π, or an energy from its mirror image. Each
+    odd power therefore ends with one fully controlled W.
     """
 
     def __init__(self, walk: QubitizedWalk) -> None:

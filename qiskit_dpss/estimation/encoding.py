@@ -14,8 +14,9 @@ from qiskit.quantum_info import Pauli, SparsePauliOp
 from qiskit.synthesis import SuzukiTrotter
 
 from qiskit_dpss import checks, limits
+from qiskit_dpss.circuits.gates import check_matrix_qubits
 from qiskit_dpss.circuits.pauli import PauliSum, hermitian_matrix, pauli_sum
-from qiskit_dpss.circuits.powers import CircuitPowers, MatrixPowers, check_matrix_qubits
+from qiskit_dpss.circuits.powers import CircuitPowers, MatrixPowers
 from qiskit_dpss.circuits.walk import QubitizedWalk
 
 METHODS = ("exact", "trotter", "qubitization")

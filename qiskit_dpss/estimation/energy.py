@@ -232,7 +232,7 @@ def _size(
         return shots or DEFAULT_SHOTS, settle(confidence)
     if shots is None:
         shots = minimum.cheapest_shots(
-            confidence, overlap, encoding.half_width, settle, layout.round_up
+            confidence, overlap, lambda each: settle(each).prepared.window.dimension
         )
     elif shots < (least := minimum.fewest_shots(confidence, overlap)):
         raise ValueError(

@@ -13,9 +13,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import bdtr, bdtrc
 
-from qiskit_dpss import limits
-from qiskit_dpss.windows.design import Design
-from qiskit_dpss.windows.dimension import required_dimension
+from qiskit_dpss.windows.dimension import smallest
 
 
 def fewest_shots(confidence: float, overlap: float) -> int:
@@ -28,48 +26,38 @@ def shot_confidence(confidence: float, overlap: float, shots: int) -> float:
     return min((confidence / (1 - (1 - overlap) ** shots)) ** (1 / shots) + 2e-16, 1.0)
 
 
-def cheapest_shots(
-    confidence: float,
-    overlap: float,
-    half_width: float,
-    settle: Callable[[float], Design],
-    round_up: Callable[[int], int],
-) -> int:
-    """Return the number of samples that takes the fewest queries in all.
+def cheapest_shots(confidence: float, overlap: float, dimension: Callable[[float], int]) -> int:
+    """Return the number of samples that takes the fewest queries in all, to within 0.1%.
 
     Args:
         confidence: The confidence of the minimum.
         overlap: The lower bound p.
-        half_width: The half-width of each sample.
-        settle: Gives the smallest design for a confidence of each sample.
-        round_up: Gives the next dimension that the circuit can have.
+        dimension: Gives the dimension that a confidence of each sample needs, or raises.
     """
     least = fewest_shots(confidence, overlap)
-    # From `least` on, the chance of never meeting the ground state falls so fast that the best count
-    # is within a few times 1/p of it.
-    steps = np.unique(np.round(np.linspace(0, 4 / overlap, 41)).astype(int))
-    floors = []
-    for shots in (least + steps).tolist():
-        each = shot_confidence(confidence, overlap, shots)
-        if each <= 1 - limits.MIN_DELTA:
-            floors.append((shots * (round_up(required_dimension(half_width, each)) - 1), shots))
-    best, refusal = (math.inf, 0), None
-    for floor, shots in sorted(floors):
-        if floor >= best[0]:
-            break
+    # More samples first let each be less sure, then need each to be surer. Only the first part can
+    # hold the optimum, and over it the dimension never grows.
+    most = smallest(
+        lambda shots: (
+            shot_confidence(confidence, overlap, shots + 1)
+            >= shot_confidence(confidence, overlap, shots)
+        ),
+        least + 1,
+    )
+    queries = {most: dimension(shot_confidence(confidence, overlap, most)) - 1.0}
+    ranges = [(least, most)]
+    while ranges:
+        start, stop = ranges.pop()
+        best = min(shots * each for shots, each in queries.items())
+        if start == stop or start * queries[stop] >= 0.999 * best:
+            continue
+        middle = (start + stop) // 2
         try:
-            dimension = settle(
-                shot_confidence(confidence, overlap, shots)
-            ).prepared.window.dimension
-            best = min(best, (shots * (dimension - 1), shots))
-        except ValueError as error:
-            refusal = refusal or error
-    if not best[1]:
-        raise refusal or ValueError(
-            f"confidence={confidence} with this overlap needs each sample to miss less often than "
-            f"the limit of {limits.MIN_DELTA:g}; lower the confidence, or raise the overlap."
-        )
-    return best[1]
+            queries[middle] = dimension(shot_confidence(confidence, overlap, middle)) - 1
+        except ValueError:  # past a limit, and so is every smaller count
+            queries[middle] = math.inf
+        ranges += [(middle + 1, stop), (start, middle)]
+    return min(queries, key=lambda shots: (shots * queries[shots], shots))
 
 
 def best_rank(each: float, overlap: float, shots: int, wanted: float) -> tuple[int, float]:

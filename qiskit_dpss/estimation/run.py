@@ -95,10 +95,8 @@ def run(
     for start in range(0, shots, batch):
         meter.status = f"{start} of {shots} shots done"
         runner = sampler if sampler is not None else _sampler(backend, int(rng.integers(2**62)))
-        if turns is None:
-            pub = circuit, None, min(batch, shots - start)
-        else:
-            pub = circuit, turns[start : start + batch], 1
+        values = None if turns is None else turns[start : start + batch]
+        pub = circuit, values, min(batch, shots - start) if turns is None else 1
         parts.append(runner.run([pub]).result()[0].data[REGISTER_NAME])
     if turns is None:
         return qpe.decode(BitArray.concatenate_shots(parts))

@@ -150,7 +150,7 @@ def restrict(mps: MPS, start: int, stop: int) -> MPS:
     """Zero the amplitudes of a qubit MPS outside ``start <= k < stop``, without renormalising."""
     # A prefix of k is in one of four states: bit 0 says that it equals the prefix of the first
     # index kept, and bit 1 that it equals the prefix of the last.
-    tensors = []
+    tensors: list[np.ndarray] = []
     for shift, tensor in zip(range(len(mps.tensors) - 1, -1, -1), mps.tensors, strict=True):
         low, high = start >> shift & 1, (stop - 1) >> shift & 1
         moves = np.zeros((4, 2, 4))

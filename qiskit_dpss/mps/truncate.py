@@ -111,7 +111,7 @@ def _schmidt_states(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the squared singular values, right singular vectors and parities, heaviest first."""
     if len(matrix) > 256 + matrix.shape[1]:
-        matrix = np.linalg.qr(matrix, mode="r")
+        matrix = np.asarray(np.linalg.qr(matrix, mode="r"))
     if sectors is None:
         _, values, rows = np.linalg.svd(matrix, full_matrices=False)
         return values**2, rows, np.zeros(len(values), int)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -80,9 +80,7 @@ def rotation(name: str, angle: float, wire: int) -> list[Op]:
     return [Op(gate, (wire,)) for gate in gates] + ([global_phase(phase)] if phase else [])
 
 
-def append_ops(
-    circuit: QuantumCircuit, ops: Iterable[Op], qubits: Sequence[Qubit] | Mapping[int, Qubit]
-) -> None:
+def append_ops(circuit: QuantumCircuit, ops: Iterable[Op], qubits: Mapping[int, Qubit]) -> None:
     """Append ``ops`` to a circuit, with wire w on ``qubits[w]``."""
     for name, wires, angle in ops:
         if not wires:

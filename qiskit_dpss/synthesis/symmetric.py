@@ -71,7 +71,8 @@ def _site(site: int, pieces: list[np.ndarray], bond: _Bond, star: bool) -> tuple
         # One wire is set to s or to p_out, and a CX from it turns p_in into the other.
         parity, chosen = (bond.parity_wire, site) if star else (site, bond.parity_wire)
         wires, closing = [chosen, *bond.wires], [Op("cx", (chosen, parity))]
-        blocks = [np.vstack(piece[::-1] if star and p else piece) for p, piece in enumerate(pieces)]
+        ordered = [piece[::-1] if star and p_in else piece for p_in, piece in enumerate(pieces)]
+        blocks = [np.concatenate(piece) for piece in ordered]
     controls = [parity] if len(pieces) == 2 else []
     count = len(wires) - qubits_for(max(block.shape[1] for block in blocks))
     factors, ops = multiplexed_isometry(blocks, controls, wires[:count], wires[count:])

@@ -63,7 +63,8 @@ def design(
         window = window if isinstance(window, Window) else custom_window("window", window)
         if size is not None and size[1] != window.dimension:
             raise ValueError(
-                f"{size[0]} does not match the window's dimension, {window.dimension}; leave it out."
+                f"{size[0]} does not match the window's dimension, {window.dimension}; "
+                "leave it out."
             )
         size = f"A window of dimension {window.dimension}", window.dimension
     if size is None:

@@ -63,7 +63,7 @@ class PhaseEstimate:
     """The least probability that one sample is within the half-width."""
 
     num_discarded: int
-    """Shots left out: those whose heralded preparation failed, or whose outcome only noise gives."""
+    """Shots left out, for a failed heralded preparation or an outcome that only noise gives."""
 
     _state: MPS = field(repr=False)
 
@@ -116,7 +116,7 @@ def wrap_phase(angles: ArrayLike) -> np.ndarray:
 
 
 def find_peaks(samples: np.ndarray, half_width: float, delta: float) -> list[Peak]:
-    """Take out the fullest interval on the circle, again and again, while misses cannot explain it."""
+    """Keep taking out the fullest interval on the circle, until misses can explain it."""
     peaks: list[Peak] = []
     remaining = np.sort(samples)
     while len(remaining):

@@ -18,6 +18,7 @@ from qiskit_dpss.windows.window import Window, binary_radices, check_infidelity,
 
 _BONDS = (4, 8, 16, 32, limits.MAX_BOND_DIMENSION)
 _DELTA_SHARE = 1e-3  # the share of δ that truncation may add
+_MAX_BUDGET = 1e-5  # the most that is spent unasked, so that a low confidence keeps its window
 _FAITHFUL = 1e-10  # the infidelity up to which a state counts as the one asked for
 _MAX_WIDENING = 1.05  # how far too few control qubits may widen the interval before we refuse
 
@@ -135,7 +136,7 @@ def prepare(
     if budget is None and layout.decoded and not cut_off:
         # δ is stationary at the DPSS, but first order in the amplitude error elsewhere.
         stationary = window.name == "dpss" and averaged
-        budget = tolerance if stationary else tolerance * _DELTA_SHARE / 4
+        budget = min(tolerance, _MAX_BUDGET) if stationary else tolerance * _DELTA_SHARE / 4
 
     def at_bond(bond: int) -> MPS:
         return truncate(source, bond, budget or 0)

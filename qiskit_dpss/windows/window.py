@@ -183,7 +183,7 @@ def tuning(name: str, dimension: int, confidence: float | None, half_width: floa
 
 def custom_window(name: str, amplitudes: Any) -> Window:
     """Check and normalise a user's amplitudes, passed as the argument ``name``."""
-    if hasattr(amplitudes, "__len__") and getattr(amplitudes, "ndim", 1):
+    if hasattr(amplitudes, "__len__") and getattr(amplitudes, "ndim", True):
         check_dense_length(f"len({name})", len(amplitudes))
     vector = checks.real_array(name, amplitudes)
     if vector.ndim != 1 or len(vector) < 2:

@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.classical import expr
+from qiskit.circuit.library import PhaseGate, XGate
+from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeBerlin, FakeBoston, FakeManilaV2, FakeTorino
+
+from qiskit_dpss import (
+    EnergyExperiment,
+    SemiClassicalQPE,
+    UnaryQPE,
+    check_ibm_rules,
+    estimate_phase,
+)
+from tests.oracles import circle_distance, plausible
+
+
+def phase_qpe(*size, **options):
+    return SemiClassicalQPE(PhaseGate(2.0), *size, state_preparation=XGate(), **options)
+
+
+@pytest.fixture(scope="module")
+def backends():
+    return {"manila": FakeManilaV2(), "torino": FakeTorino(), "boston": FakeBoston()}
+
+
+def check_on(backend, qpe, level):
+    circuit = transpile(qpe, backend, optimization_level=level, seed_transpiler=1)
+    check_ibm_rules(circuit)
+    assert set(circuit.count_ops()) <= set(backend.operation_names)
+    result = AerSimulator(seed_simulator=level * 10**6).run(circuit, shots=300).result()
+    misses = np.sum(circle_distance(qpe.decode(result).samples, 2.0) > qpe.half_width)
+    assert plausible(misses, 300, 0, 0.01)
+
+
+@pytest.mark.parametrize("level", [0, 1, 2, 3])
+@pytest.mark.parametrize("name", ["manila", "torino", "boston"])
+def test_transpiled_circuit_obeys_the_rules_and_gives_the_phase(backends, name, level):
+    check_on(backends[name], phase_qpe(6), level)
+
+
+@pytest.mark.parametrize("dimension", [5, 40, 96, 448])
+def test_any_recyclable_dimension(backends, dimension):
+    check_on(backends["torino"], phase_qpe(dimension=dimension), 2)
+
+
+def test_post_selected_unary_iteration(backends):
+    qpe = UnaryQPE(
+        PhaseGate(2.0), dimension=5, state_preparation=XGate(), preparation="post_selected"
+    )
+    check_on(backends["torino"], qpe, 2)
+
+
+@pytest.mark.parametrize("options", [{}, {"max_infidelity": 1e-12}, {"confidence": 0.9999}])
+def test_heavy_hex_needs_no_swap(backends, options):
+    qpe = phase_qpe(12, **options)
+    routed = transpile(qpe, backends["torino"], optimization_level=1, seed_transpiler=1)
+    assert routed.count_ops()["cz"] <= qpe.count_ops()["cx"] + 2 * qpe.count_ops()["cp"]
+
+
+@pytest.mark.parametrize("method", ["trotter", "qubitization"])
+def test_hydrogen_transpiles_within_the_rules(backends, method):
+    weights = [-1.052373, 0.397937, -0.397937, -0.011280, 0.180931]
+    hydrogen = SparsePauliOp(["II", "IZ", "ZI", "ZZ", "XX"], weights)
+    experiment = EnergyExperiment(hydrogen, [0, 1, 0, 0], precision=0.2, method=method)
+    circuit = transpile(experiment.circuit, backends["torino"], seed_transpiler=1)
+    check_ibm_rules(circuit)
+    low, high = experiment.decode(
+        AerSimulator(seed_simulator=1).run(circuit, shots=30).result()
+    ).interval
+    assert low < -1.85727 < high
+
+
+def test_noisy_runs(backends):
+    qpe, backend = phase_qpe(4), backends["manila"]
+    sampler = SamplerV2(backend, options={"simulator": {"seed_simulator": 1}})
+    for where in ({"sampler": sampler}, {"backend": backend}):
+        estimate = estimate_phase(qpe, shots=500, seed=1, **where)
+        assert abs(estimate.phase - 2.0) < qpe.half_width / 2
+        misses = np.sum(circle_distance(estimate.samples, 2.0) > qpe.half_width)
+        assert not plausible(misses, 500, 0.01), "the noise model was not applied"
+
+
+def test_backends_that_cannot_run_the_circuit(backends):
+    for where in ({"backend": FakeBerlin()}, {"sampler": SamplerV2(FakeBerlin())}):
+        with pytest.raises(ValueError, match="cannot run dynamic circuits"):
+            estimate_phase(phase_qpe(4), **where)
+    with pytest.raises(ValueError, match="has 6 qubits and backend 'fake_manila' takes 5"):
+        estimate_phase(SemiClassicalQPE(np.eye(8), 5), backend=backends["manila"])
+    looping = UnaryQPE(XGate(), dimension=3, preparation="repeat_until_success")
+    with pytest.raises(ValueError, match="while_loop"):
+        estimate_phase(looping, backend=backends["torino"])
+
+
+def test_each_rule_is_caught():
+    def conditional(condition, body):
+        circuit = QuantumCircuit(1, 40)
+        with circuit.if_test(condition(circuit)):
+            body(circuit)
+        return circuit
+
+    def bit(circuit):
+        return circuit.clbits[0], 1
+
+    def nested(circuit):
+        with circuit.if_test(bit(circuit)):
+            circuit.x(0)
+
+    def added(circuit):
+        return expr.equal(expr.add(circuit.cregs[0], 1), 2)
+
+    broken = {
+        "'measure' inside": conditional(bit, lambda circuit: circuit.measure(0, 1)),
+        "'reset' inside": conditional(bit, lambda circuit: circuit.reset(0)),
+        "'if_else' inside": conditional(bit, nested),
+        "on 40 bits": conditional(lambda circuit: (circuit.cregs[0], 3), lambda c: c.x(0)),
+        "arithmetic": conditional(added, lambda circuit: circuit.x(0)),
+        "feeds 25.. measured bits": UnaryQPE(XGate(), dimension=2500),
+    }
+    for message, circuit in broken.items():
+        with pytest.raises(ValueError, match=message):
+            check_ibm_rules(circuit)
+    check_ibm_rules(phase_qpe(48))

@@ -1,0 +1,68 @@
+"""The project's own rules: its layers, and examples that run."""
+
+import ast
+import doctest
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import qiskit_dpss
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "qiskit_dpss"
+LAYERS = ["limits", "checks", "mps", "windows", "synthesis", "circuits", "estimation", "plots"]
+
+
+def imported_modules(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_down():
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        layer = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
+        for module in imported_modules(path):
+            top, *inner = module.split(".")
+            if top == "qiskit_dpss":
+                assert LAYERS.index(inner[0]) <= layer, f"{path} imports {module}"
+            elif top.startswith("qiskit"):
+                assert layer > LAYERS.index("windows"), f"{path} imports {module}"
+                assert not any(part.startswith("_") for part in inner), f"{path} imports {module}"
+
+
+@pytest.mark.parametrize("name", qiskit_dpss.__all__)
+def test_public_objects_have_an_example_and_a_reference_entry(name):
+    assert doctest.DocTestParser().get_examples(getattr(qiskit_dpss, name).__doc__)
+    assert re.search(rf"qiskit_dpss\.{name}$", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+
+
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if "```pycon" in page.read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_in_the_docs(page):
+    text = "\n".join(re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), re.S))
+    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
+    results = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
+    assert results.attempted
+    assert not results.failed
+
+
+def test_the_readmes_run_command(capsys):
+    script = runpy.run_path(str(ROOT / "tutorials/hydrogen.py"))
+    low, high = script["result"].interval
+    assert low < -1.85727 < high <= low + 2 * 0.0016
+    assert script["result"].confidence == 0.99
+    printed = capsys.readouterr().out
+    assert "3 control qubits" in printed
+    assert printed in (ROOT / "README.md").read_text("utf-8")
