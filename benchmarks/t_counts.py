@@ -1,13 +1,13 @@
 """Print the tables of docs/costs.md. The mixed-fallback rows need Qualtran and a few minutes."""
 
 import importlib.util
+import itertools
 import math
 import time
 
-from qiskit_dpss import DPSSMPSPrep
-from qiskit_dpss.circuits.costs import cost_report
-from qiskit_dpss.synthesis.clifford_t import to_clifford_t
-from qiskit_dpss.synthesis.counting import estimated_t_count, paper_rotations
+import numpy as np
+
+from qiskit_dpss import DPSSMPSPrep, MPSPrep, cost_report, estimated_t_count, to_clifford_t
 
 METHODS = ["gridsynth"] + ["mixed_fallback"] * bool(importlib.util.find_spec("qualtran"))
 
@@ -30,7 +30,7 @@ def site_counts():
             for synthesis in ("csd", "symmetric"):
                 costs = cost_report(DPSSMPSPrep(n, max_infidelity=infidelity, synthesis=synthesis))
                 cells += [costs.rotations, costs.two_qubit_gates]
-            row(n, f"{infidelity:g}", paper_rotations(n), *cells)
+            row(n, f"{infidelity:g}", 24 + 17 * (n - 4), *cells)
 
 
 def synthesised(circuit, **options):
@@ -42,14 +42,25 @@ def synthesised(circuit, **options):
     return figures["rotations"], f"{count:.0f}", f"{infidelity:.1e}", f"{seconds:.1f}"
 
 
+def generic_state(num_qubits):
+    """A real state of bond dimension 4 with no structure to exploit."""
+    rng = np.random.default_rng(1)
+    state = rng.normal(size=(1, 4))
+    for _ in range(num_qubits):
+        state = (state @ rng.normal(size=(4, 8))).reshape(-1, 4)
+    return state[:, 0] / np.linalg.norm(state[:, 0])
+
+
 def per_rotation():
-    header("ε", "formula", "method", "rotations", "T", "infidelity", "seconds")
-    circuit = DPSSMPSPrep(10, synthesis="csd")
-    for bits in (10, 15):
+    header("state", "ε", "formula", "method", "rotations", "T", "infidelity", "seconds")
+    circuits = {
+        "generic": MPSPrep(generic_state(10), synthesis="csd"),
+        "DPSS": DPSSMPSPrep(10, synthesis="csd"),
+    }
+    for (name, circuit), bits, method in itertools.product(circuits.items(), (10, 15), METHODS):
         formula = math.ceil(estimated_t_count(10, 2.0**-bits))
-        for method in METHODS:
-            cells = synthesised(circuit, epsilon=2.0**-bits, method=method)
-            row(f"2^-{bits}", formula, f"`{method}`", *cells)
+        cells = synthesised(circuit, epsilon=2.0**-bits, method=method)
+        row(name, f"2^-{bits}", formula, f"`{method}`", *cells)
 
 
 def whole_state():

@@ -17,8 +17,11 @@ from qiskit_dpss.synthesis.words import Approximation
 _MAX_SEARCHED = 1000
 
 #: Settings of the beam search, from cautious to bold, and the prices tried with each.
-_STIFFNESSES = (0.3, 0.04, 0.015)
+_STIFFNESSES = (0.3, 0.1, 0.04, 0.015, 0.006)
 _PRICE_STEPS = 4
+
+#: The width of the beam times the number of rotations, which sets the time of one search.
+_BEAM_WORK = 3000
 
 #: Most proposals whose infidelity is computed exactly.
 _MAX_TRIALS = 16
@@ -125,7 +128,7 @@ def _searched(
 def _proposals(sweep: Sweep, options: list[Candidates], budget: float) -> Iterator[_Proposal]:
     """Search at prices that steer the modelled infidelity towards the budget and below it."""
     blocks = list(sweep.metrics())
-    width = min(128, max(8, 3000 // len(options)))
+    width = min(128, max(8, _BEAM_WORK // len(options)))
     for stiffness in _STIFFNESSES:
         # A rotation costs 1.5 T gates for each halving of its share of the infidelity.
         price = 1.5 / math.log(2) * len(options) / budget

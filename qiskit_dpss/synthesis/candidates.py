@@ -12,7 +12,7 @@ from qiskit_dpss.synthesis import elementary, gridsynth, mixed_fallback, words
 from qiskit_dpss.synthesis.words import Approximation, Word
 
 #: Calls to gridsynth for one circuit, unless that leaves too few for each rotation.
-_GRIDSYNTH_CALLS = 1200
+_GRIDSYNTH_CALLS = 2000
 
 #: Most candidates kept for one rotation.
 _MAX_CANDIDATES = 2400
