@@ -18,6 +18,7 @@ from qiskit_dpss.estimation.energy import EnergyExperiment, estimate_energy
 from qiskit_dpss.estimation.energy_estimate import EnergyEstimate
 from qiskit_dpss.estimation.run import estimate_phase
 from qiskit_dpss.mps.state import MPS
+from qiskit_dpss.plots import plot_estimate, plot_half_widths, plot_window
 from qiskit_dpss.synthesis.counting import estimated_t_count, t_count
 from qiskit_dpss.windows.bounds import confidence_bound
 from qiskit_dpss.windows.dimension import required_dimension
@@ -50,6 +51,9 @@ __all__ = [
     "estimate_phase",
     "estimated_t_count",
     "plan",
+    "plot_estimate",
+    "plot_half_widths",
+    "plot_window",
     "required_dimension",
     "t_count",
     "to_clifford_t",

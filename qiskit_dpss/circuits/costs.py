@@ -148,7 +148,7 @@ def _synthesised(
         if clifford_t.written_size(counts, table) > limits.MAX_WRITTEN_GATES:
             added = sum(n * table[turn].expected_t_count for turn, n in counts.turns.items())
             return {"expected_t_count": float(counts.t_gates + added)}
-    built = clifford_t.to_clifford_t(circuit, **dataclasses.asdict(request))
+    built = clifford_t.rewrite(circuit, request)
     figures = built.metadata["clifford_t"]
     return {key: figures[key] for key in ("expected_t_count", "diamond_error", "infidelity")}
 

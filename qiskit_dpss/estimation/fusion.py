@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 from qiskit.circuit import CircuitInstruction, Gate, QuantumCircuit
-from qiskit.circuit.library import MCXGate, UnitaryGate
+from qiskit.circuit.library import DiagonalGate, MCXGate, UnitaryGate
 from qiskit.quantum_info import Operator
+from scipy.linalg import schur
 
 from qiskit_dpss import limits
 from qiskit_dpss.synthesis.counting import unrolled_size
+
+_MIN_DIAGONALIZED_QUBITS = 3
+_DIAGONAL_TOLERANCE = 1e-10
 
 # A matrix by the id of its gate. The gate is kept too, so that its id is not reused.
 _Known = dict[int, tuple[Gate, np.ndarray]]
@@ -20,7 +24,6 @@ def fuse(circuit: QuantumCircuit) -> QuantumCircuit:
     A repeat is multiplied out by squaring, so its time grows with the logarithm of its length.
     """
     fused = QuantumCircuit(circuit.qubits, circuit.clbits, *circuit.qregs, *circuit.cregs)
-    fused.metadata = circuit.metadata
     known: _Known = {}
     gates: dict[int, Gate] = {}
     for item in circuit.data:
@@ -34,6 +37,49 @@ def fuse(circuit: QuantumCircuit) -> QuantumCircuit:
             item = item.replace(operation=gates[id(gate)], params=gates[id(gate)].params)
         fused.append(item, copy=False)
     return fused
+
+
+def diagonalize(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Move the system into the eigenbasis of its fused powers, where each is a diagonal.
+
+    A shot then multiplies by one matrix in place of one for every power. The system is left in that
+    basis, since nothing touches it afterwards. A circuit of any other form is returned as it is.
+    """
+    system = tuple(circuit.qregs[1])
+    powers: dict[int, UnitaryGate] = {}
+    for index, item in enumerate(circuit.data):
+        if item.qubits[1:] == system and isinstance(item.operation, UnitaryGate):
+            powers[index] = item.operation
+        elif not set(system).isdisjoint(item.qubits):
+            powers.clear()
+    if len(powers) < 2 or len(system) < _MIN_DIAGONALIZED_QUBITS:
+        return circuit
+    basis = schur(powers[max(powers)].params[0][1::2, 1::2], output="complex")[1]
+    distinct = {id(gate): gate for gate in powers.values()}
+    diagonals = {key: _diagonal(gate.params[0], basis) for key, gate in distinct.items()}
+    if any(diagonal is None for diagonal in diagonals.values()):
+        return circuit
+    result, first = circuit.copy_empty_like(), min(powers)
+    for index, item in enumerate(circuit.data):
+        if index == first:
+            result.append(UnitaryGate(basis.conj().T, check_input=False), system, copy=False)
+        if index in powers:
+            result.append(diagonals[id(powers[index])], item.qubits, copy=False)
+        else:
+            result.append(item, copy=False)
+    return result
+
+
+def _diagonal(matrix: np.ndarray, basis: np.ndarray) -> DiagonalGate | None:
+    """Return a matrix on (control, system), if it is diagonal with the system in ``basis``."""
+    entries, error = [], np.abs(matrix[::2, 1::2]).max()
+    for block in (matrix[::2, ::2], matrix[1::2, 1::2]):
+        images = np.ascontiguousarray(block) @ basis
+        entries.append((basis.conj() * images).sum(axis=0))
+        error = max(error, np.abs(images - basis * entries[-1]).max())
+    if error > _DIAGONAL_TOLERANCE:
+        return None
+    return DiagonalGate(np.exp(1j * np.angle(np.column_stack(entries).ravel())).tolist())
 
 
 def _is_plain(item: CircuitInstruction) -> bool:

@@ -17,7 +17,7 @@ from qiskit_dpss import checks, limits
 from qiskit_dpss.circuits.estimator import PhaseEstimator
 from qiskit_dpss.circuits.hardware import check_ibm_rules
 from qiskit_dpss.circuits.shots import REGISTER_NAME
-from qiskit_dpss.estimation.fusion import fuse
+from qiskit_dpss.estimation.fusion import diagonalize, fuse
 from qiskit_dpss.estimation.progress import Progress
 from qiskit_dpss.synthesis.counting import unrolled_size
 from qiskit_dpss.windows.estimate import PhaseEstimate
@@ -25,7 +25,7 @@ from qiskit_dpss.windows.estimate import PhaseEstimate
 DEFAULT_SHOTS = 1024
 
 _DYNAMIC = ("if_else", "while_loop", "reset")
-_BATCH_EFFORT = 2**31  # multiplications in one batch of simulated shots, a second or two
+_BATCH_EFFORT = 2**33  # multiplications in one batch of simulated shots, a few seconds
 
 
 def estimate_phase(
@@ -61,8 +61,9 @@ def estimate_phase(
         >>> from qiskit.circuit.library import TGate, XGate
         >>> from qiskit_dpss import SemiClassicalQPE, estimate_phase
         >>> qpe = SemiClassicalQPE(TGate(), 8, state_preparation=XGate())
-        >>> round(estimate_phase(qpe, seed=1).phase, 2)
-        0.79
+        >>> print(estimate_phase(qpe, seed=1))
+        phase = 0.78... ± 0.0277 at 99% confidence
+        from 1024 shots
     """
     with Progress(progress) as meter:
         return run(qpe, shots, backend, sampler, seed, meter)
@@ -86,7 +87,7 @@ def run(
         turns = rng.uniform(-math.pi, math.pi, (shots, 1))
     meter.status = "transpiling"
     if backend is None and sampler is None:
-        circuit = fuse(circuit)
+        circuit = diagonalize(fuse(circuit))
     circuit = _transpiled(circuit, target, int(rng.integers(2**31)))
 
     local = sampler is None and not _is_ibm_device(target)
@@ -190,5 +191,7 @@ def _batch_size(circuit: QuantumCircuit, backend: BackendV2, swept: bool) -> int
     if not isinstance(backend, AerSimulator):
         return limits.MAX_SHOTS
     active = len({qubit for item in circuit.data for qubit in item.qubits})
-    effort = sum(2**12 + 2 ** (active + len(item.qubits)) for item in circuit.data)
+    effort = sum(
+        2**12 + 2 ** (active + len(item.qubits) * (item.name == "unitary")) for item in circuit.data
+    )
     return max(_BATCH_EFFORT // effort, 128)

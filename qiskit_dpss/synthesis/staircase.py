@@ -7,13 +7,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qiskit.circuit import CircuitInstruction, QuantumCircuit, Qubit
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.circuit import QuantumCircuit, Qubit
 
 #: Angles this close to a Clifford's are taken as equal to it. It is their rounding error.
 ANGLE_TOLERANCE = 1e-13
-
-_GATES = get_standard_gate_name_mapping()
 
 # Rotations by one, two and three quarter turns: the gates, and the global phase that they omit.
 _QUARTER_TURNS = {
@@ -85,6 +82,7 @@ def append_ops(circuit: QuantumCircuit, ops: Iterable[Op], qubits: Mapping[int, 
     for name, wires, angle in ops:
         if not wires:
             circuit.global_phase += angle
-            continue
-        gate = _GATES[name] if angle is None else _GATES[name].base_class(angle)
-        circuit.append(CircuitInstruction(gate, [qubits[wire] for wire in wires]), copy=False)
+        elif angle is None:
+            getattr(circuit, name)(*[qubits[wire] for wire in wires])
+        else:
+            getattr(circuit, name)(angle, qubits[wires[0]])

@@ -33,7 +33,8 @@ def dpss(dimension: int, half_width: float) -> np.ndarray:
     _, vectors = eigh_tridiagonal(diagonal, couplings[even[1:] - 1] * couplings[even[1:]])
     coefficients = np.zeros(even[-1] + 1)
     coefficients[even] = vectors[:, 0] * math.copysign(1, vectors[0, 0])
-    return coefficients / np.linalg.norm(coefficients)
+    last = np.flatnonzero(np.abs(coefficients) > 1e-18)[-1]
+    return coefficients[: last + 1] / np.linalg.norm(coefficients)
 
 
 def kaiser(dimension: int, half_width: float) -> np.ndarray:

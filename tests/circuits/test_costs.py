@@ -7,8 +7,8 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
+from qiskit_dpss import to_clifford_t
 from qiskit_dpss.circuits.costs import CostReport, cost_report
-from qiskit_dpss.synthesis.clifford_t import to_clifford_t
 from tests.synthesis import clifford_t_oracles as oracles
 
 

@@ -8,15 +8,15 @@ from qiskit.circuit.library import PauliEvolutionGate, PhaseGate, XGate
 from qiskit.circuit.random import random_circuit
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers.basic_provider import BasicSimulator
-from qiskit.quantum_info import Operator, SparsePauliOp
+from qiskit.quantum_info import Operator, SparsePauliOp, random_statevector, random_unitary
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import SamplerV2
 
 from qiskit_dpss import SemiClassicalQPE, estimate_phase
 from qiskit_dpss.circuits.powers import as_powers
 from qiskit_dpss.estimation import progress
-from qiskit_dpss.estimation.fusion import fuse
-from tests.oracles import circle_distance, plausible
+from qiskit_dpss.estimation.fusion import diagonalize, fuse
+from tests.oracles import circle_distance, exact_law, plausible
 
 
 def phase_qpe(bits=5, **options):
@@ -82,6 +82,18 @@ def test_fusion_keeps_the_operator(seed):
     fused = fuse(circuit)
     assert fused.count_ops() == {"unitary": 1}
     np.testing.assert_allclose(Operator(fused).data, Operator(circuit).data, atol=1e-10)
+
+
+@pytest.mark.parametrize("commuting", [True, False])
+def test_the_eigenbasis_keeps_the_law_and_is_used_only_when_shared(commuting):
+    def power(k):
+        return np.linalg.matrix_power(random_unitary(8, seed=1 if commuting else k).data, k)
+
+    state = random_statevector(8, seed=1)
+    qpe = SemiClassicalQPE(power, dimension=12, state_preparation=state, offset=0.1)
+    quick = diagonalize(fuse(qpe))
+    assert quick.count_ops().get("diagonal", 0) == 4 * commuting
+    np.testing.assert_allclose(exact_law(quick), exact_law(qpe), atol=1e-10)
 
 
 def test_a_long_trotter_circuit_runs_fused_and_is_refused_unrolled():

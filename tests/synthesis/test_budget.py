@@ -8,8 +8,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator, Statevector
 
+from qiskit_dpss import to_clifford_t
 from qiskit_dpss.synthesis import budget, candidates, lowering, overlap
-from qiskit_dpss.synthesis.clifford_t import to_clifford_t
 from qiskit_dpss.synthesis.counting import t_count
 from tests.synthesis import clifford_t_oracles as oracles
 from tests.synthesis.clifford_t_oracles import report

@@ -13,8 +13,8 @@ from qiskit.circuit import Clbit, Parameter, Qubit, library
 from qiskit.quantum_info import Operator, Statevector, random_clifford, random_unitary
 from qiskit.transpiler.passes import SynthesizeRZRotations
 
+from qiskit_dpss import to_clifford_t
 from qiskit_dpss.synthesis import gridsynth
-from qiskit_dpss.synthesis.clifford_t import to_clifford_t
 from qiskit_dpss.synthesis.counting import t_count
 from tests.synthesis import clifford_t_oracles as oracles
 from tests.synthesis.clifford_t_oracles import report
@@ -207,7 +207,7 @@ def test_the_gates_do_not_depend_on_earlier_calls():
 def test_another_process_builds_the_same_circuit():
     script = (
         "from qiskit import QuantumCircuit, qasm3\n"
-        "from qiskit_dpss.synthesis.clifford_t import to_clifford_t\n"
+        "from qiskit_dpss import to_clifford_t\n"
         "circuit = QuantumCircuit(2)\n"
         "circuit.cry(0.3, 0, 1), circuit.rx(1.1, 0)\n"
         "options = {'epsilon': 1e-9}, {'max_infidelity': 1e-4}\n"

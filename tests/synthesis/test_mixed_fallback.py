@@ -7,8 +7,8 @@ import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm3
 from qiskit.quantum_info import Operator, Statevector, partial_trace
 
+from qiskit_dpss import to_clifford_t
 from qiskit_dpss.synthesis import lowering, mixed_fallback, writing
-from qiskit_dpss.synthesis.clifford_t import to_clifford_t
 from qiskit_dpss.synthesis.counting import t_count
 from tests.synthesis import clifford_t_oracles as oracles
 from tests.synthesis.clifford_t_oracles import report

@@ -9,8 +9,7 @@ from qiskit_aer import AerSimulator
 from scipy import optimize, stats
 from scipy.signal import windows
 
-from qiskit_dpss import DPSSMPSPrep, MPSPrep, SemiClassicalQPE
-from qiskit_dpss.synthesis.clifford_t import to_clifford_t
+from qiskit_dpss import DPSSMPSPrep, MPSPrep, SemiClassicalQPE, to_clifford_t
 from qiskit_dpss.synthesis.counting import estimated_t_count, t_count
 from tests.synthesis import clifford_t_oracles as oracles
 from tests.synthesis.clifford_t_oracles import report
