@@ -68,6 +68,9 @@ class PhaseEstimator(WindowFigures):
     def outcome_distribution(self, phase: float) -> np.ndarray:
         """Return the exact, noiseless probability of each outcome on an eigenstate.
 
+        After :func:`to_clifford_t` it is the law before synthesis, which is within half the
+        diamond error of the true one.
+
         Args:
             phase: The eigenphase. With a ``Parameter`` as the offset, add its value to this.
         """

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 from qiskit.circuit import ClassicalRegister, QuantumCircuit, Qubit
+from qiskit.circuit.library import UnitaryGate
 from scipy.linalg import dft, null_space
 
-from qiskit_dpss.circuits.gates import matrix_gate, scale_angle
+from qiskit_dpss.circuits.gates import matrix_gate, scale_angle, wrap
 from qiskit_dpss.mps.state import MPS, qubits_for
 from qiskit_dpss.mps.truncate import Source, lossless
 
@@ -50,7 +51,10 @@ class Readout:
             self._feed_forward(qubit, weight)
         codes = _codes(radix)
         matrix = np.vstack([dft(radix, "sqrtn") @ codes, null_space(codes).T])
-        self.circuit.append(matrix_gate(f"iqft_{radix}", matrix), qubits, copy=False)
+        gate = matrix_gate(f"iqft_{radix}", matrix)
+        if len(qubits) == 3 and not isinstance(gate, UnitaryGate):
+            gate = wrap(gate.name, _through_first_qubit(gate.definition))
+        self.circuit.append(gate, qubits, copy=False)
         self._measure(qubits)
 
     def _feed_forward(self, qubit: Qubit, power: int) -> None:
@@ -63,6 +67,19 @@ class Readout:
     def _measure(self, qubits: Sequence[Qubit]) -> None:
         self.circuit.measure(qubits, self.outcome[self.known : self.known + len(qubits)])
         self.known += len(qubits)
+
+
+def _through_first_qubit(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Relay through the first qubit every CX that does not touch it."""
+    relayed, centre = circuit.copy_empty_like(), circuit.qubits[0]
+    for item in circuit.data:
+        if item.name == "cx" and centre not in item.qubits:
+            for _ in range(2):
+                relayed.cx(item.qubits[0], centre)
+                relayed.cx(centre, item.qubits[1])
+        else:
+            relayed.append(item)
+    return relayed
 
 
 def digit_weights(radix: int) -> list[int]:

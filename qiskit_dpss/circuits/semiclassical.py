@@ -84,52 +84,67 @@ class SemiClassicalQPE(PhaseEstimator, QuantumCircuit):
         staircase = synthesize(encode_digit(settled.prepared.mps), recycled=True)
         widths = max(staircase.width, qubits_for(radices[-1])), powers.num_qubits, 0
         readout = self._start("dpss_qpe", settled, shift, widths, initial)
-        pool, targets = _Pool(self, self.qregs[0]), self.qregs[1]
-
-        def query(qubit: Qubit, power: int) -> None:
-            self.append(powers.controlled(power), [qubit, *targets], copy=False)
-            self._num_queries += powers.queries(power)
+        pool, targets = _Pool(self, self.qregs[0], staircase.star), self.qregs[1]
 
         num_rounds = radices.count(2)
-        for wire, stage in enumerate(staircase.stages[:num_rounds]):
-            qubit, power = pool.play(stage, wire, staircase.star), math.prod(radices[wire + 1 :])
-            query(qubit, power)
-            readout.read_bit(qubit, power)
-            if wire + 1 < len(staircase.stages):
-                pool.recycle(wire)
-        if radices[-1] != 2:
-            last = list(enumerate(staircase.stages))[num_rounds:]
-            qubits = [pool.play(stage, wire, False) for wire, stage in last][::-1]
-            for qubit, power in zip(qubits, digit_weights(radices[-1]), strict=True):
-                query(qubit, power)
-            readout.read_digit(qubits, radices[-1])
+        digit = digit_weights(radices[-1])[::-1] if radices[-1] != 2 else []
+        exponents = [math.prod(radices[wire + 1 :]) for wire in range(num_rounds)] + digit
+        for wire, (stage, power) in enumerate(zip(staircase.stages, exponents, strict=True)):
+            qubit = pool.play(stage, wire)
+            self.append(powers.controlled(power), [qubit, *targets], copy=False)
+            self._num_queries += powers.queries(power)
+            if wire < num_rounds:
+                readout.read_bit(qubit, power)
+                if wire + 1 < len(exponents):
+                    pool.recycle(wire)
+        if digit:
+            readout.read_digit(pool.in_use()[::-1], radices[-1])
 
 
 class _Pool:
-    """Lends control qubits to the wires of a staircase."""
+    """Lends control qubits to the wires of a staircase.
 
-    def __init__(self, circuit: QuantumCircuit, qubits: Sequence[Qubit]) -> None:
-        self._circuit, self._qubits = circuit, list(qubits)
+    For a ``star`` staircase, each wire is finished on the first qubit. That is then the only one to
+    meet the system or another control qubit, which fits heavy-hex without a swap.
+    """
+
+    def __init__(self, circuit: QuantumCircuit, qubits: Sequence[Qubit], star: bool) -> None:
+        self._circuit, self._qubits, self._star = circuit, list(qubits), star
         self._lent: dict[int, Qubit] = {}
 
-    def play(self, stage: Sequence[Op], wire: int, centred: bool) -> Qubit:
-        """Append one stage, and return the qubit of the wire that it finishes.
-
-        If ``centred``, that is always the first qubit. It is then the only one that meets the
-        system or another control qubit, and heavy-hex has such a star around every third qubit.
-        """
-        if centred:
-            centre, held = self._qubits[0], self._lent.get(wire)
-            if held is not None:  # the centre is in |0⟩, so two CX gates move the wire there
-                self._circuit.cx(held, centre)
-                self._circuit.cx(centre, held)
-            self._lent[wire] = centre
+    def play(self, stage: Sequence[Op], wire: int) -> Qubit:
+        """Append one stage, and return the qubit of the wire that it finishes."""
+        if self._star:
+            self._centre(wire)
         for needed in (wire, *(other for op in stage for other in op.wires)):
             if needed not in self._lent:
-                self._lent[needed] = next(q for q in self._qubits if q not in self._lent.values())
+                self._lent[needed] = self._free()
         append_ops(self._circuit, stage, self._lent)
         return self._lent[wire]
 
     def recycle(self, wire: int) -> None:
         """Take a measured wire's qubit back."""
         self._circuit.reset(self._lent.pop(wire))
+
+    def in_use(self) -> list[Qubit]:
+        """Return the qubits that are lent, in the order of their wires."""
+        return [self._lent[wire] for wire in sorted(self._lent)]
+
+    def _free(self) -> Qubit:
+        return next(qubit for qubit in self._qubits if qubit not in self._lent.values())
+
+    def _centre(self, wire: int) -> None:
+        """Bring a wire to the first qubit, in exchange for any that is waiting there."""
+        centre, held = self._qubits[0], self._lent.get(wire)
+        waiting = next((other for other, qubit in self._lent.items() if qubit == centre), None)
+        outer = held if held is not None or waiting is None else self._free()
+        if outer is not None:
+            # Of a swap's three CX gates, the first does nothing if its control is in |0⟩.
+            empty, full = (centre, outer) if waiting is None else (outer, centre)
+            if waiting is not None and held is not None:
+                self._circuit.cx(empty, full)
+            self._circuit.cx(full, empty)
+            self._circuit.cx(empty, full)
+        if waiting is not None:
+            self._lent[waiting] = outer
+        self._lent[wire] = centre

@@ -62,7 +62,7 @@ def estimate_phase(
         >>> from qiskit_dpss import SemiClassicalQPE, estimate_phase
         >>> qpe = SemiClassicalQPE(TGate(), 8, state_preparation=XGate())
         >>> print(estimate_phase(qpe, seed=1))
-        phase = 0.78... ± 0.0277 at 99% confidence
+        phase = 0.78... ± 0.0275 at 99% confidence
         from 1024 shots
     """
     with Progress(progress) as meter:

@@ -13,7 +13,7 @@ from qiskit.circuit import QuantumCircuit, Qubit
 ANGLE_TOLERANCE = 1e-13
 
 # Rotations by one, two and three quarter turns: the gates, and the global phase that they omit.
-_QUARTER_TURNS = {
+_QUARTER_TURNS: dict[str, list[tuple[tuple[str, ...], float]]] = {
     "ry": [(("z", "h"), 0), (("z", "x"), 0), (("h", "z"), math.pi)],
     "rz": [(("s",), -math.pi / 4), (("z",), -math.pi / 2), (("sdg",), -3 * math.pi / 4)],
 }

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
@@ -54,11 +56,23 @@ def test_post_selected_unary_iteration(backends):
     check_on(backends["torino"], qpe, 2)
 
 
+@pytest.mark.parametrize("dimension", [4096, 5, 40, 96, 448])
 @pytest.mark.parametrize("options", [{}, {"max_infidelity": 1e-12}, {"confidence": 0.9999}])
-def test_heavy_hex_needs_no_swap(backends, options):
-    qpe = phase_qpe(12, **options)
+def test_heavy_hex_needs_no_swap(backends, dimension, options):
+    qpe = phase_qpe(dimension=dimension, **options)
     routed = transpile(qpe, backends["torino"], optimization_level=1, seed_transpiler=1)
-    assert routed.count_ops()["cz"] <= qpe.count_ops()["cx"] + 2 * qpe.count_ops()["cp"]
+    free = transpile(qpe, basis_gates=["cz", "rz", "sx", "if_else"], optimization_level=1)
+    assert routed.count_ops()["cz"] == free.count_ops()["cz"]
+
+
+def test_a_device_is_reached_through_the_runtime_sampler():
+    class IBMBackend(FakeManilaV2):  # stands in for a device, which only that sampler can run
+        pass
+
+    with mock.patch("qiskit_ibm_runtime.SamplerV2", wraps=SamplerV2) as sampler:
+        estimate = estimate_phase(phase_qpe(3), backend=IBMBackend(), shots=200, seed=1)
+    sampler.assert_called_once()
+    assert len(estimate.samples) == 200
 
 
 @pytest.mark.parametrize("method", ["trotter", "qubitization"])
