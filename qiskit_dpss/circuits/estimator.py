@@ -22,6 +22,7 @@ from qiskit_dpss.circuits.figures import WindowFigures
 from qiskit_dpss.circuits.fourier import Readout
 from qiskit_dpss.circuits.shots import REGISTER_NAME, read_shots
 from qiskit_dpss.mps.state import check_dense_length, qubits_for
+from qiskit_dpss.synthesis.elementary import is_unbound
 from qiskit_dpss.windows.design import Design, Offset, at_confidence
 from qiskit_dpss.windows.estimate import PhaseEstimate, wrap_phase
 from qiskit_dpss.windows.window import outcome_law
@@ -149,7 +150,7 @@ class PhaseEstimator(WindowFigures):
         return result
 
     def _set_shift(self, shift: Any) -> None:
-        if isinstance(shift, ParameterExpression) and shift.parameters:
+        if is_unbound(shift):
             self._shift = shift
         else:
             self._shift, self._design = float(shift), _with_fixed_offset(self._design)

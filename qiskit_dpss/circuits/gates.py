@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Gate, ParameterExpression
+from qiskit.circuit import Gate
 from qiskit.circuit.library import CUGate, UnitaryGate
 from qiskit.quantum_info import Operator
 from qiskit.synthesis import OneQubitEulerDecomposer
 from scipy.linalg import block_diag
 
 from qiskit_dpss import checks, limits
+from qiskit_dpss.synthesis.elementary import is_unbound, principal
 
 _MAX_SYNTHESISED_QUBITS = 5
 
@@ -38,10 +38,7 @@ def wrap(name: str, circuit: QuantumCircuit) -> Gate:
 
 def scale_angle(angle: Any, factor: int) -> Any:
     """Multiply an angle, and reduce a number modulo 4π without losing digits."""
-    if isinstance(angle, ParameterExpression) and angle.parameters:
-        return angle * factor
-    half = float(angle) * factor / 2
-    return 2 * math.atan2(math.sin(half), math.cos(half))
+    return angle * factor if is_unbound(angle) else principal(float(angle) * factor)
 
 
 def matrix_gate(name: str, matrix: np.ndarray) -> Gate:

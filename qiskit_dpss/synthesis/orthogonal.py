@@ -11,6 +11,7 @@ from scipy.linalg import block_diag, cossin, schur
 
 from qiskit_dpss.synthesis.multiplexor import multiplexed_ry
 from qiskit_dpss.synthesis.staircase import Op, rotation
+from qiskit_dpss.synthesis.words import rz
 
 # Conjugation by the magic basis takes SO(4) to SU(2) ⊗ SU(2). It is S ⊗ S, then H and CX from the
 # less significant wire.
@@ -126,7 +127,7 @@ def _controlled_pair(first: np.ndarray, second: np.ndarray, control: int, target
     form, basis = schur(first @ second.conj().T, output="complex")
     basis = basis / np.sqrt(np.linalg.det(basis))
     angle = cmath.phase(form[1, 1])
-    *early, late = _euler_angles(_rz(-angle) @ basis.conj().T @ first)
+    *early, late = _euler_angles(rz(-angle) @ basis.conj().T @ first)
     middle = rotation("rz", angle, target)
     flip = [Op("cx", (control, target))] if middle else []
     return [
@@ -134,12 +135,8 @@ def _controlled_pair(first: np.ndarray, second: np.ndarray, control: int, target
         *flip,
         *middle,
         *flip,
-        *_euler_gates(_euler_angles(basis @ _rz(late)), target),
+        *_euler_gates(_euler_angles(basis @ rz(late)), target),
     ]
-
-
-def _rz(angle: float) -> np.ndarray:
-    return np.diag(np.exp([-0.5j * angle, 0.5j * angle]))
 
 
 def _euler_angles(gate: np.ndarray) -> list[float]:

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 from qiskit.circuit import QuantumCircuit, Qubit
 
-#: Angles this close to a Clifford's are taken as equal to it. It is their rounding error.
-ANGLE_TOLERANCE = 1e-13
+from qiskit_dpss.synthesis.elementary import ANGLE_TOLERANCE
 
 # Rotations by one, two and three quarter turns: the gates, and the global phase that they omit.
 _QUARTER_TURNS: dict[str, list[tuple[tuple[str, ...], float]]] = {
