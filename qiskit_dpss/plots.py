@@ -57,8 +57,7 @@ def plot_window(
         ImportError: If Matplotlib is not installed.
 
     Example:
-        >>> from qiskit_dpss import Window
-        >>> from qiskit_dpss.plots import plot_window
+        >>> from qiskit_dpss import Window, plot_window
         >>> figure = plot_window(Window.dpss(256))
         >>> figure.axes[0].get_title()
         'DPSS window, D = 256'
@@ -98,7 +97,7 @@ def plot_estimate(estimate: PhaseEstimate | EnergyEstimate, *, ax: Axes | None =
     are drawn as ticks instead.
 
     The axis is broken between distant peaks, and shows the four strongest groups of them. A peak
-    that straddles 0 or 2π is drawn in one piece. The legend says how many samples are in view.
+    that straddles 0 or 2π is drawn in one piece. The legend counts the samples out of view.
 
     Args:
         estimate: The result of :func:`estimate_phase`, :func:`estimate_energy` or a ``decode``.
@@ -113,8 +112,7 @@ def plot_estimate(estimate: PhaseEstimate | EnergyEstimate, *, ax: Axes | None =
 
     Example:
         >>> from qiskit.circuit.library import TGate
-        >>> from qiskit_dpss import SemiClassicalQPE, estimate_phase
-        >>> from qiskit_dpss.plots import plot_estimate
+        >>> from qiskit_dpss import SemiClassicalQPE, estimate_phase, plot_estimate
         >>> qpe = SemiClassicalQPE(TGate(), 6, state_preparation=[0, 1])
         >>> figure = plot_estimate(estimate_phase(qpe, shots=200, seed=1))
         >>> figure.axes[0].get_xlabel()
@@ -158,7 +156,7 @@ def plot_half_widths(
         ImportError: If Matplotlib is not installed.
 
     Example:
-        >>> from qiskit_dpss.plots import plot_half_widths
+        >>> from qiskit_dpss import plot_half_widths
         >>> figure = plot_half_widths(256, windows=["dpss", "uniform"], deltas=[1e-2, 1e-3])
         >>> [line.get_ydata().round(3).tolist() for line in figure.axes[0].lines]
         [[0.027, 0.037], [0.251, 1.784]]
@@ -365,8 +363,8 @@ def _bin_edges(view: _View, span: _Span, step: float) -> np.ndarray:
 def _draw_samples(ax: Axes, view: _View, spans: list[_Span]) -> float:
     """Draw a histogram, or ticks for a few shots, and return the tallest bar's height."""
     shots, inside = len(view.phases.samples), [view.samples_in(*span) for span in spans]
-    seen = sum(map(len, inside))
-    label = f"{seen} of " * (seen < shots) + f"{shots} shot" + "s" * (shots > 1)
+    hidden = shots - sum(map(len, inside))
+    label = f"{shots} shot{'s' * (shots > 1)}" + f", {hidden} out of view" * (hidden > 0)
     if shots < _MIN_HISTOGRAM_SHOTS:
         values = view.to_values(np.concatenate(inside))
         ax.vlines(values, 0, 0.12, transform=ax.get_xaxis_transform(), color="C0", label=label)

@@ -128,7 +128,7 @@ def test_legend_owns_up_to_samples_out_of_view():
     assert len(histograms(ax)) == 4
     views = [line.get_xdata()[[0, -1]] for line in ax.lines]
     seen = sum(((estimate.samples > a) & (estimate.samples < b)).sum() for a, b in views)
-    assert legend(ax)[0] == f"{seen} of 400 shots"
+    assert legend(ax)[0] == f"400 shots, {400 - seen} out of view"
 
 
 @pytest.mark.parametrize(
