@@ -31,6 +31,12 @@ MAX_UNARY_DIMENSION = 2**16
 #: Most qubits of a unitary or Hamiltonian that is handled as a matrix.
 MAX_MATRIX_QUBITS = 10
 
+#: Most qubits of a matrix that is broken into gates, to count them or for Clifford+T synthesis.
+MAX_SYNTHESISED_QUBITS = 7
+
+#: Most multiplications that a run on the default simulator may take, about an hour's worth.
+MAX_SIMULATION_EFFORT = 2**43
+
 #: Most gates that the repeated unitaries of one circuit may stand for.
 MAX_UNROLLED_GATES = 10**12
 

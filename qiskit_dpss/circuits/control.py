@@ -23,6 +23,7 @@ from qiskit.exceptions import QiskitError
 
 from qiskit_dpss.circuits.gates import as_circuit, controlled_matrix
 from qiskit_dpss.synthesis.counting import check_written_size, unrolled_size
+from qiskit_dpss.synthesis.elementary import definition_of
 
 # Gates that change basis around a rotation, each with its inverse.
 _FRAMES = {"h": "h", "x": "x", "cx": "cx", "s": "sdg", "sdg": "s"}
@@ -122,7 +123,9 @@ def _definition(name: str, operation: Any, path: tuple[str, ...]) -> QuantumCirc
     """Return what an operation is made of, or say why it cannot be controlled."""
     if getattr(operation, "definition", None) is not None:
         return operation.definition
-    if isinstance(operation, Gate) or not isinstance(operation, Instruction):
+    if not isinstance(operation, Instruction):
+        return definition_of(operation)
+    if isinstance(operation, Gate):
         try:
             return transpile(
                 as_circuit(name, operation),

@@ -89,7 +89,8 @@ def cost_report(
     """Count what a circuit costs and, given an accuracy, its T gates.
 
     Gates are counted through their definitions, with control flow as in :func:`t_count`. Repeated
-    gates are not unrolled, so the counts are quick however many queries the circuit makes.
+    gates are not unrolled, so the time does not grow with the queries. A matrix is synthesised to
+    be counted, which takes a second or two for each at the limit of 7 qubits.
 
     The T count is that of :func:`to_clifford_t` with the same arguments. If that circuit is too
     long to write out and ``epsilon`` is given, each distinct rotation is synthesised once and the

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -20,14 +21,12 @@ from qiskit.circuit import (
 from qiskit_dpss import checks
 from qiskit_dpss.circuits.figures import WindowFigures
 from qiskit_dpss.circuits.fourier import Readout
-from qiskit_dpss.circuits.shots import REGISTER_NAME, read_shots
+from qiskit_dpss.circuits.shots import METADATA_KEY, REGISTER_NAME, read_shots
 from qiskit_dpss.mps.state import check_dense_length, qubits_for
 from qiskit_dpss.synthesis.elementary import is_unbound
 from qiskit_dpss.windows.design import Design, Offset, at_confidence
 from qiskit_dpss.windows.estimate import PhaseEstimate, wrap_phase
-from qiskit_dpss.windows.window import outcome_law
-
-_METADATA_KEY = "qiskit_dpss"
+from qiskit_dpss.windows.window import Window, outcome_law
 
 
 def check_offset(offset: Any) -> tuple[Offset, Any]:
@@ -94,9 +93,9 @@ class PhaseEstimator(WindowFigures):
                 or a ``Result``. It may come from a larger circuit that this one was composed into.
             clbits: Where this circuit's bits are in the larger one, as a register, its name, or
                 indices. It is needed only if no single register has the right width.
-            offsets: The values that a ``Parameter`` offset was bound to. An array holds one value
-                for each binding, drawn uniformly from (−π/N, π/N] with N = :attr:`num_outcomes`. A
-                single value is a fixed offset, and the half-width is then the worst phase's.
+            offsets: The values that a ``Parameter`` offset was bound to. Draw one for each shot,
+                uniformly from (−π/N, π/N] with N = :attr:`num_outcomes`. If shots share a value,
+                or the values are plainly not uniform, the half-width is the worst phase's.
 
         Raises:
             ValueError: If the data is not from this circuit, or holds no usable shot.
@@ -107,15 +106,17 @@ class PhaseEstimator(WindowFigures):
             raise ValueError(f"This circuit has offset={self.offset}; {way_out} offsets=.")
         bits = qubits_for(self.num_outcomes)
         width = bits + self._post_selected
-        shots = read_shots(data, width, sweep=symbolic)
+        shots = read_shots(data, clbits, sweep=symbolic)
         outcomes = shots.outcomes(width, clbits)
-        design = self._design if clbits is not None else self._design_of(shots.metadata)
-        shifts = self._shift
+        design, shifts = self._design, self._shift
         if symbolic:
             values = checks.real_array("offsets", offsets)
             shifts = _spread(values, outcomes.shape)
-            if np.ptp(values) == 0 and (outcomes.size > 1 or not values.ndim):
+            if not (values.ndim and values.size == outcomes.size and self._is_uniform(values)):
                 design = _with_fixed_offset(design)
+        confidence, half_width = self._figures_of(
+            design, shots.stamp(width, clbits), shots.metadata
+        )
         kept = outcomes < self.num_outcomes
         if not kept.any():
             raise ValueError(
@@ -125,9 +126,7 @@ class PhaseEstimator(WindowFigures):
         samples = wrap_phase(outcomes / self.num_outcomes * math.tau - shifts)[kept]
         samples.flags.writeable = False
         discarded = kept.size - len(samples)
-        return PhaseEstimate(
-            samples, design.half_width, design.confidence, discarded, design.prepared.state
-        )
+        return PhaseEstimate(samples, half_width, confidence, discarded, design.prepared.state)
 
     def assign_parameters(self, parameters: Any, inplace: bool = False, **options: Any) -> Any:
         """Assign parameters as any circuit does.
@@ -160,6 +159,7 @@ class PhaseEstimator(WindowFigures):
         self, name: str, design: Design, shift: Any, widths: Sequence[int], initial: QuantumCircuit
     ) -> Readout:
         """Make the control, system and work registers, prepare the system, and toss the coins."""
+        _warn_if_off_centre(design.prepared.window)
         circuit: QuantumCircuit = self
         labels = ("control", "system", "work")
         registers = [QuantumRegister(*pair) for pair in zip(widths, labels, strict=True) if pair[0]]
@@ -172,33 +172,47 @@ class PhaseEstimator(WindowFigures):
         readout.toss(design.coins, registers[0])
         return readout
 
-    def _stamp(self) -> None:
+    def _stamp(self, **extra: float) -> None:
         """Mark the circuit, so that a result which carries its metadata can be recognised."""
-        prepared = self._design.prepared
-        fixed = {} if isinstance(self._shift, ParameterExpression) else {"offset": self._shift}
-        self.metadata = self.metadata | {
-            _METADATA_KEY: {
-                "dimension": self.dimension,
-                "num_outcomes": self.num_outcomes,
-                "ideal_half_width": prepared.ideal_half_width,
-                "confidence": self.confidence,
-                **fixed,
-            }
+        stamp = self.metadata.get(METADATA_KEY, {}) | extra
+        stamp |= {
+            "dimension": self.dimension,
+            "num_outcomes": self.num_outcomes,
+            "ideal_half_width": self._design.prepared.ideal_half_width,
+            "confidence": self.confidence,
+            "half_width": self.half_width,
         }
+        if not isinstance(self._shift, ParameterExpression):
+            stamp["offset"] = self._shift
+        self.metadata = self.metadata | {METADATA_KEY: stamp}
 
-    def _design_of(self, metadata: Mapping[str, Any]) -> Design:
-        """Check a result's mark, and take its confidence if Clifford+T synthesis lowered it."""
-        theirs, ours = metadata.get(_METADATA_KEY, {}), self.metadata.get(_METADATA_KEY, {})
-        for key, value in ours.items():
-            # A computed half-width may differ in its last digits from one machine to another.
-            tolerance = 1e-3 * value if key == "ideal_half_width" else 0
-            if key != "confidence" and abs(theirs.get(key, value) - value) > tolerance:
+    def _figures_of(
+        self, design: Design, stamp: Mapping[str, Any], metadata: Mapping[str, Any]
+    ) -> tuple[float, float]:
+        """Check a result's mark, and return figures that are true of the circuit that was run."""
+        for key, value in self.metadata.get(METADATA_KEY, {}).items():
+            # A half-width that was solved for may differ a little from one machine to another.
+            tolerance = 1e-3 if key == "ideal_half_width" else 1e-13
+            if key not in ("confidence", "half_width") and not math.isclose(
+                stamp.get(key, value), value, rel_tol=tolerance
+            ):
                 raise ValueError(
-                    f"data comes from another circuit, with {key}={theirs[key]} where this one has "
+                    f"data comes from another circuit, with {key}={stamp[key]} where this one has "
                     f"{value}; decode it with the circuit that was run."
                 )
-        confidence = min(self.confidence, theirs.get("confidence", 1))
-        return replace(self._design, confidence=confidence)
+        # A host circuit has no mark, but may have been turned into Clifford+T gates as a whole.
+        error = metadata.get("clifford_t", {}).get("diamond_error", 0) / 2
+        confidence = stamp.get("confidence", max(design.confidence - error, 0.0))
+        return min(design.confidence, confidence), max(
+            design.half_width, stamp.get("half_width", 0)
+        )
+
+    def _is_uniform(self, offsets: np.ndarray) -> bool:
+        """Say whether offsets could be uniform over a grid step. One fair draw in 10^9 fails."""
+        places = np.sort(offsets.ravel() * self.num_outcomes / math.tau % 1)
+        excess = np.abs(places - (np.arange(len(places)) + 0.5) / len(places)).max()
+        distinct = len(places) == 1 or np.ptp(places) > 1e-12
+        return bool(distinct and 2 * len(places) * excess**2 < math.log(2e9))
 
     def _approximated(self, circuit: QuantumCircuit, error: float) -> Self:
         """Return a copy with the gates of ``circuit``, which move probabilities by ``error``."""
@@ -212,6 +226,18 @@ class PhaseEstimator(WindowFigures):
         result._design = replace(self._design, confidence=max(self.confidence - error, 0.0))  # noqa: SLF001
         result._stamp()  # noqa: SLF001
         return result
+
+
+def _warn_if_off_centre(window: Window) -> None:
+    if window.name != "custom" or (amplitudes := window.amplitudes()).min() >= 0:
+        return
+    response = np.abs(np.fft.rfft(amplitudes, 2 * len(amplitudes)))
+    if response[0] < 0.999 * response.max():
+        warnings.warn(
+            "window's error density does not peak at zero. Each sample keeps the promise, but "
+            "phase, interval and peaks() will be displaced; use amplitudes of one sign.",
+            stacklevel=4,
+        )
 
 
 def _with_fixed_offset(design: Design) -> Design:

@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 from qiskit_dpss import checks, limits
 from qiskit_dpss.synthesis.elementary import is_unbound, principal
 
-_MAX_SYNTHESISED_QUBITS = 5
+_MAX_WRITTEN_OUT_QUBITS = 5
 
 
 def as_circuit(name: str, value: Any) -> QuantumCircuit:
@@ -38,7 +38,7 @@ def wrap(name: str, circuit: QuantumCircuit) -> Gate:
 
 def scale_angle(angle: Any, factor: int) -> Any:
     """Multiply an angle, and reduce a number modulo 4π without losing digits."""
-    return angle * factor if is_unbound(angle) else principal(float(angle) * factor)
+    return angle * factor if is_unbound(angle) else principal(principal(angle) * factor)
 
 
 def matrix_gate(name: str, matrix: np.ndarray) -> Gate:
@@ -48,7 +48,7 @@ def matrix_gate(name: str, matrix: np.ndarray) -> Gate:
     that Aer takes for its own. It stays a matrix if Qiskit's synthesis would approximate it.
     """
     gate = UnitaryGate(matrix, label=name, check_input=False)
-    if gate.num_qubits > _MAX_SYNTHESISED_QUBITS:
+    if gate.num_qubits > _MAX_WRITTEN_OUT_QUBITS:
         return gate
     body = transpile(as_circuit(name, gate), basis_gates=["u", "cx"], optimization_level=0)
     return wrap(name, body) if np.abs(Operator(body).data - matrix).max() < 1e-11 else gate

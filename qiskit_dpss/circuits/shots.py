@@ -14,6 +14,7 @@ from qiskit.primitives import BitArray, DataBin, PrimitiveResult, PubResult
 from qiskit.result import Result
 
 REGISTER_NAME = "outcome"
+METADATA_KEY = "qiskit_dpss"
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,16 @@ class Shots:
             values = values << 8 | byte
         return values & (1 << width) - 1
 
+    def stamp(self, width: int, clbits: Any) -> dict[str, Any]:
+        """Return the mark of the estimator that was run, if these are its bits and it has one."""
+        own = dict(self.registers).get(REGISTER_NAME)
+        chosen = self._find(width) if clbits is None else self._pick(clbits)
+        return self.metadata.get(METADATA_KEY, {}) if own is not None and own == chosen else {}
+
     def _find(self, width: int) -> BitArray:
         fitting = [(name, bits) for name, bits in self.registers if bits.num_bits == width]
-        fitting = [entry for entry in fitting if entry[0] == REGISTER_NAME] or fitting
+        if METADATA_KEY in self.metadata:  # an estimator was run itself, perhaps with additions
+            fitting = [entry for entry in fitting if entry[0] == REGISTER_NAME] or fitting
         if len(fitting) == 1:
             return fitting[0][1]
         problem = "several" if fitting else "none; it may come from another circuit"
@@ -69,7 +77,7 @@ class Shots:
         return ", ".join(f"{name or 'unnamed'}[{bits.num_bits}]" for name, bits in self.registers)
 
 
-def read_shots(data: Any, width: int, *, sweep: bool) -> Shots:
+def read_shots(data: Any, clbits: Any, *, sweep: bool) -> Shots:
     """Normalise a result. With ``sweep``, a ``Result`` may hold one experiment for each offset."""
     if isinstance(data, PrimitiveResult):
         _check_single(len(data), "data[i]")
@@ -81,12 +89,12 @@ def read_shots(data: Any, width: int, *, sweep: bool) -> Shots:
     if isinstance(data, BitArray):
         return Shots([(None, data)])
     if isinstance(data, Result):
-        return _result(data, width, sweep)
+        return _result(data, sweep)
     if isinstance(data, Mapping):
         names = [name for name, _ in getattr(data, "creg_sizes", None) or []]
-        return Shots(_strings(list(data), list(data.values()), names, width))
+        return Shots(_strings(_as_strings(list(data), clbits), list(data.values()), names))
     if isinstance(data, list | tuple | np.ndarray) and all(isinstance(s, str) for s in data):
-        return Shots(_strings(list(data), [1] * len(data), [], width))
+        return Shots(_strings(_as_strings(list(data), clbits), [1] * len(data), []))
     raise TypeError(
         f"data is a {type(data).__name__}; pass counts, a list of bit strings, a BitArray, or a "
         "job's result()."
@@ -102,7 +110,7 @@ def _data_bin(data: DataBin) -> list[tuple[str | None, BitArray]]:
     return [(name, bits) for name, bits in data.items() if isinstance(bits, BitArray)]
 
 
-def _result(result: Result, width: int, sweep: bool) -> Shots:
+def _result(result: Result, sweep: bool) -> Shots:
     if not sweep:
         _check_single(len(result.results), "data.get_counts(i)")
     header = result.results[0].header or {}
@@ -111,10 +119,10 @@ def _result(result: Result, width: int, sweep: bool) -> Shots:
     for index in range(len(result.results)):
         if "memory" in result.data(index):
             keys = result.get_memory(index)
-            runs.append(_strings(keys, [1] * len(keys), names, width))
+            runs.append(_strings(keys, [1] * len(keys), names))
         else:
             counts = result.get_counts(index)
-            runs.append(_strings(list(counts), list(counts.values()), names, width))
+            runs.append(_strings(list(counts), list(counts.values()), names))
     registers = runs[0]
     if len(runs) > 1:
         registers = [
@@ -128,21 +136,31 @@ def _is_count(count: Any) -> bool:
     return isinstance(count, numbers.Real) and float(count).is_integer() and float(count) >= 0
 
 
+def _as_strings(keys: list[Any], clbits: Any) -> list[Any]:
+    """Write integer or hexadecimal keys as bit strings, which needs the user to name the bits."""
+    if not keys or not all(
+        isinstance(key, numbers.Integral) or str(key).startswith("0x") for key in keys
+    ):
+        return keys
+    if clbits is None or isinstance(clbits, str | ClassicalRegister):
+        raise ValueError(
+            f"data has keys such as {keys[0]!r}, which do not show their registers; pass bit "
+            "strings, or the bits' indices as clbits=range(qpe.num_clbits)."
+        )
+    values = [int(key, 16) if isinstance(key, str) else int(key) for key in keys]
+    width = int(np.max(clbits, initial=max(values).bit_length())) + 1
+    return [format(value, f"0{width}b") for value in values]
+
+
 def _strings(
-    keys: list[Any], counts: list[Any], names: Sequence[str], width: int
+    keys: list[Any], counts: list[Any], names: Sequence[str]
 ) -> list[tuple[str | None, BitArray]]:
-    """Read the keys of counts: bit strings with a space between registers, or plain numbers."""
+    """Read the keys of counts: bit strings with a space between registers."""
     if not all(_is_count(count) for count in counts):
         raise ValueError("data has counts that are not whole numbers; pass counts of shots.")
     if not sum(counts):
         raise ValueError("data holds no shots; run the circuit with at least one.")
-    try:
-        if all(isinstance(key, numbers.Integral) or key.startswith("0x") for key in keys):
-            values = [int(key, 16) if isinstance(key, str) else int(key) for key in keys]
-            keys = [format(value, f"0{max(width, max(values).bit_length())}b") for value in values]
-        text = np.array([key.encode() for key in keys])
-    except (AttributeError, ValueError):
-        text = np.array([b"?"])
+    text = np.array([str(key).encode() for key in keys])
     characters = text.view(np.uint8).reshape(len(text), -1)
     spaces = characters == ord(" ")
     if not np.isin(characters, list(b"01 ")).all() or (spaces != spaces[0]).any():

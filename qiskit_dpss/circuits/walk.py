@@ -15,8 +15,9 @@ from qiskit_dpss.circuits.control import flatten
 from qiskit_dpss.circuits.gates import wrap
 from qiskit_dpss.circuits.pauli import pauli_sum
 from qiskit_dpss.circuits.powers import Powers, Repeats
-from qiskit_dpss.circuits.preparation import MPSPrep
+from qiskit_dpss.circuits.preparation import append_preparation
 from qiskit_dpss.mps.state import qubits_for
+from qiskit_dpss.mps.truncate import Source, lossless
 from qiskit_dpss.synthesis.counting import unrolled_size
 
 # A user's circuits are checked by simulation up to this many amplitude updates.
@@ -81,7 +82,10 @@ class QubitizedWalk:
             paulis, weights = paulis * 2, np.array([0.5, -0.5])
         num_ancillas = max(qubits_for(len(weights)), 1)
         magnitudes = np.pad(np.abs(weights), (0, 2**num_ancillas - len(weights)))
-        prepare = MPSPrep(np.sqrt(magnitudes), max_infidelity=0)
+        # An error in these amplitudes is first order in the energy, so nothing may be truncated.
+        roots = Source((), np.sqrt(magnitudes / magnitudes.sum()), (2,) * num_ancillas, False)
+        prepare = QuantumCircuit(num_ancillas)
+        append_preparation(prepare, lossless(roots), prepare.qubits)
         width = split.terms.num_qubits
         block = QuantumCircuit(width + num_ancillas)
         ancillas = list(range(width, block.num_qubits))

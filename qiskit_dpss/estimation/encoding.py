@@ -83,6 +83,11 @@ def encode(
     hamiltonian: Any, method: str, precision: float, overlap: float | None, spectrum: Any
 ) -> Encoding:
     """Check the Hamiltonian, and plan its unitary."""
+    if spectrum is not None:
+        given = checks.real_array("spectrum", spectrum)
+        if given.shape != (2,) or given[0] > given[1]:
+            raise ValueError(f"spectrum={spectrum!r} is not a range; pass (lowest, highest).")
+        spectrum = tuple(given.tolist())
     if isinstance(hamiltonian, QubitizedWalk) or method == "qubitization":
         return _qubitization(hamiltonian, method, precision, overlap)
     if method == "trotter":
@@ -111,7 +116,7 @@ def _usable(precision: float, largest: float) -> float:
     """Return the precision that is left after rounding error in energies up to ``largest``."""
     if precision < _FINEST * largest:
         raise ValueError(
-            f"precision={precision:g} is past the limit of {_FINEST:g} times the largest energy; "
+            f"precision={precision:g} is past the limit that rounding in these energies sets; "
             f"pass at least {_FINEST * largest:.3g}."
         )
     return precision * (1 - _ROUNDING) - 2 * _ROUNDING * largest
@@ -131,12 +136,9 @@ def _linear_map(
     largest = abs(constant) + max(map(abs, bounds))
     usable, (low, high) = _usable(precision, largest), bounds
     if spectrum is not None:
-        given = checks.real_array("spectrum", spectrum)
-        if given.shape != (2,) or given[0] > given[1]:
-            raise ValueError(f"spectrum={spectrum!r} is not a range; pass (lowest, highest).")
         # Without the eigenvalues, their mean is still known: it is the constant.
         known = np.zeros(1) if eigenvalues is None else eigenvalues()
-        given -= constant
+        given = np.subtract(spectrum, constant)
         if max(given[0] - known.min(), known.max() - given[1]) > precision / 2:
             raise ValueError(
                 f"spectrum={spectrum!r} does not hold every eigenvalue, since they cover "
@@ -202,7 +204,8 @@ def _qubitization(
     elif method == "trotter":
         raise ValueError("method='trotter' cannot use a QubitizedWalk; pass method='qubitization'.")
     scale = hamiltonian.normalization
-    largest = abs(hamiltonian.constant) + scale
+    # The gates of the block encoding carry a hundred times the rounding error of a sum.
+    largest = abs(hamiltonian.constant) + 100 * scale
     energies = EnergyMap(hamiltonian.constant, scale, cosine=True, bias=_ROUNDING * largest)
     half_width = min(_usable(precision, largest) / scale, math.pi / 2)
     return Encoding(

@@ -72,6 +72,13 @@ class EnergyExperiment:
             )
 
         self._usable_overlap = encoding.overlap
+        if shots and encoding.overlap:
+            least = minimum.fewest_shots(self._confidence, encoding.overlap)
+            if shots < least:
+                raise ValueError(
+                    f"shots={shots} may all miss the ground state at overlap={overlap}; pass at "
+                    f"least {least}, or leave shots out."
+                )
         try:
             self._shots, settled = _size(encoding, self._confidence, shots, layout)
             unitary, self._map, self._trotter_steps = encoding.finish(settled.half_width)
@@ -87,6 +94,11 @@ class EnergyExperiment:
             raise ValueError(
                 f"precision={precision:g} at confidence={confidence} is out of reach. {error}"
             ) from None
+        self._circuit._stamp(  # noqa: SLF001
+            energy_constant=self._map.constant,
+            energy_scale=self._map.scale,
+            energy_centre=self._map.centre,
+        )
 
     @property
     def circuit(self) -> SemiClassicalQPE | UnaryQPE:
@@ -171,9 +183,10 @@ def estimate_energy(
         sampler: As for :func:`estimate_phase`.
         seed: As for :func:`estimate_phase`.
         spectrum: Bounds (lowest, highest) on every eigenvalue, if you know tighter ones than the
-            sum of the coefficients gives. They save queries, except with qubitization, and are
-            checked on up to 10 qubits.
-        unary: Whether to use :class:`UnaryQPE`, for up to a fifth fewer queries on more qubits.
+            sum of the coefficients gives. They save queries, and are checked on up to 10
+            qubits. Qubitization has no use for them.
+        unary: Whether to use :class:`UnaryQPE`, for up to a fifth fewer queries. It has 2 log2 D
+            qubits beside the system, so it can be simulated only at a coarse precision.
         max_control_qubits: As for :class:`SemiClassicalQPE`.
         progress: Whether to show a status line once the work has taken a few seconds.
 
@@ -233,10 +246,5 @@ def _size(
     if shots is None:
         shots = minimum.cheapest_shots(
             confidence, overlap, lambda each: settle(each).prepared.window.dimension
-        )
-    elif shots < (least := minimum.fewest_shots(confidence, overlap)):
-        raise ValueError(
-            f"shots={shots} may all miss the ground state at this overlap; pass at least {least}, "
-            "or leave shots out."
         )
     return shots, settle(minimum.shot_confidence(confidence, overlap, shots))

@@ -36,7 +36,7 @@ class EnergyEstimate:
     """The interval, Trotter error included. Neither end is further away than the precision."""
 
     confidence: float
-    """The least probability, without noise, that the interval holds."""
+    """With an overlap, the least probability that the interval holds; without, that of a sample."""
 
     num_queries: int
     """The applications of the unitary in one circuit."""

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, BitArray, StatevectorSampler
 from qiskit.providers import BackendV2
-from qiskit_aer import AerSimulator
+from qiskit_aer import AerError, AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from qiskit_dpss import checks, limits
@@ -86,9 +86,12 @@ def run(
     if circuit.parameters:
         turns = rng.uniform(-math.pi, math.pi, (shots, 1))
     meter.status = "transpiling"
-    if backend is None and sampler is None:
+    default = backend is None and sampler is None
+    if default:
         circuit = diagonalize(fuse(circuit))
     circuit = _transpiled(circuit, target, int(rng.integers(2**31)))
+    if default:
+        _check_effort(circuit, shots)
 
     local = sampler is None and not _is_ibm_device(target)
     batch = _batch_size(circuit, target, turns is not None) if local else shots
@@ -98,7 +101,15 @@ def run(
         runner = sampler if sampler is not None else _sampler(backend, int(rng.integers(2**62)))
         values = None if turns is None else turns[start : start + batch]
         pub = circuit, values, min(batch, shots - start) if turns is None else 1
-        parts.append(runner.run([pub]).result()[0].data[REGISTER_NAME])
+        try:
+            parts.append(runner.run([pub]).result()[0].data[REGISTER_NAME])
+        except AerError as error:
+            if sampler is None or backend is not None:
+                raise
+            raise ValueError(
+                f"sampler could not run the circuit ({error}); pass the backend that it was made "
+                "from as backend=, so that the circuit is transpiled for it."
+            ) from error
     if turns is None:
         return qpe.decode(BitArray.concatenate_shots(parts))
     return qpe.decode(BitArray.concatenate(parts), offsets=turns / qpe.num_outcomes)
@@ -190,8 +201,20 @@ def _batch_size(circuit: QuantumCircuit, backend: BackendV2, swept: bool) -> int
         return backend.max_circuits
     if not isinstance(backend, AerSimulator):
         return limits.MAX_SHOTS
+    return max(_BATCH_EFFORT // _effort(circuit), 128)
+
+
+def _effort(circuit: QuantumCircuit) -> int:
+    """Estimate the multiplications in one simulated shot, with an overhead for each operation."""
     active = len({qubit for item in circuit.data for qubit in item.qubits})
-    effort = sum(
-        2**12 + 2 ** (active + len(item.qubits) * (item.name == "unitary")) for item in circuit.data
-    )
-    return max(_BATCH_EFFORT // effort, 128)
+    extra = [len(item.qubits) if item.name == "unitary" else 0 for item in circuit.data]
+    return sum(2**12 + 2 ** (active + qubits) for qubits in extra)
+
+
+def _check_effort(circuit: QuantumCircuit, shots: int) -> None:
+    if _effort(circuit) * shots > limits.MAX_SIMULATION_EFFORT:
+        raise ValueError(
+            f"Simulating shots={shots} of {len(circuit)} operations on {circuit.num_qubits} qubits "
+            "would take hours, which is past the default simulator's limit; use fewer shots or "
+            "qubits, or pass backend=AerSimulator() to run it anyway."
+        )

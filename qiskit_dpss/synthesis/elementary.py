@@ -10,16 +10,22 @@ from typing import Any
 
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import (
+    AnnotatedOperation,
     Barrier,
     CircuitInstruction,
+    ControlModifier,
     Delay,
     Instruction,
+    InverseModifier,
     Measure,
     ParameterExpression,
     Reset,
     Store,
 )
-from qiskit.circuit.library import UGate
+from qiskit.circuit.library import UGate, UnitaryGate
+from qiskit.quantum_info import Operator
+
+from qiskit_dpss import limits
 
 #: An angle this close to a multiple of π/4 is that multiple with rounding error.
 ANGLE_TOLERANCE = 1e-13
@@ -97,8 +103,16 @@ def definition_of(operation: Any) -> QuantumCircuit:
     """A circuit of simpler operations that does what ``operation`` does."""
     if isinstance(operation, UGate):
         return _euler_rotations(*operation.params)
+    if isinstance(operation, AnnotatedOperation):
+        return _annotated(operation)
     if not isinstance(operation, Instruction):
         return _synthesised(operation)
+    if isinstance(operation, UnitaryGate) and operation.num_qubits > limits.MAX_SYNTHESISED_QUBITS:
+        raise ValueError(
+            f"circuit holds a matrix on {operation.num_qubits} qubits, past the limit of "
+            f"{limits.MAX_SYNTHESISED_QUBITS} for breaking one into gates; give the unitary as a "
+            "circuit, or use method='trotter' or 'qubitization'."
+        )
     if operation.definition is None:
         raise ValueError(
             f"circuit holds {operation.name!r}, which has no definition; "
@@ -118,6 +132,41 @@ def _euler_rotations(theta: Any, phi: Any, lam: Any) -> QuantumCircuit:
         circuit.rz(lam, 0)
         circuit.ry(theta, 0)
         circuit.rz(phi, 0)
+    return circuit
+
+
+def _annotated(operation: AnnotatedOperation) -> QuantumCircuit:
+    """Push the modifiers one level down. The transpiler would approximate a matrix under them."""
+    base, modifiers = operation.base_op, list(operation.modifiers)
+    while isinstance(base, AnnotatedOperation):
+        base, modifiers = base.base_op, [*base.modifiers, *modifiers]
+    circuit = QuantumCircuit(operation.num_qubits)
+    exponents = [getattr(m, "power", -1) for m in modifiers if not isinstance(m, ControlModifier)]
+    if isinstance(base, UnitaryGate) or any(exponent % 1 for exponent in exponents):
+        if operation.num_qubits > limits.MAX_MATRIX_QUBITS + 1:
+            raise ValueError(
+                f"An annotated gate needs a matrix on {operation.num_qubits} qubits, past the "
+                f"limit of {limits.MAX_MATRIX_QUBITS + 1}; build it from standard gates."
+            )
+        circuit.append(UnitaryGate(Operator(operation), check_input=False), circuit.qubits)
+        return circuit
+    if CircuitInstruction(base).is_standard_gate() or getattr(base, "definition", None) is None:
+        return _synthesised(operation)
+    exponent, body = int(math.prod(exponents)), base.definition.copy()
+    controls = [modifier for modifier in modifiers if isinstance(modifier, ControlModifier)]
+    if not controls:
+        circuit.global_phase = exponent * body.global_phase
+    elif body.global_phase != 0:
+        for _ in range(2):  # the phase on each basis state of one qubit
+            body.p(body.global_phase, 0)
+            body.x(0)
+    inherited = [InverseModifier()] * (exponent < 0) + controls
+    shift = operation.num_qubits - body.num_qubits
+    items = [item for item in body.data if not isinstance(item.operation, Barrier | Delay)]
+    for item in (items if exponent > 0 else items[::-1]) * abs(exponent):
+        gate = AnnotatedOperation(item.operation, inherited) if inherited else item.operation
+        qubits = [shift + body.find_bit(qubit).index for qubit in item.qubits]
+        circuit.append(gate, [*range(shift), *qubits], copy=False)
     return circuit
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.windows import families
 from qiskit_dpss.windows.dimension import required_dimension, smallest
 from qiskit_dpss.windows.miss import ROUNDING, GridMiss, continuous_miss, solve_half_width
-from qiskit_dpss.windows.prepared import Layout, Prepared, prepare
+from qiskit_dpss.windows.prepared import DELTA_SHARE, Layout, Prepared, prepare
 from qiskit_dpss.windows.window import DEFAULT_CONFIDENCE, Window, custom_window, named_window
 
 Offset = Literal["continuous", "coins", "fixed"]
@@ -73,6 +74,12 @@ def design(
                 f"Too few figures: no size, confidence={confidence} and half_width={half_width}. "
                 "Pass a size, or both confidence and half_width."
             )
+        harmless = DELTA_SHARE * (1 - confidence)
+        if (layout.max_infidelity or 0) > harmless:
+            # Spending more would cost queries, so do that only if the bonds leave no choice.
+            with contextlib.suppress(ValueError):
+                careful = replace(layout, max_infidelity=harmless)
+                return _smallest_design(window, confidence, half_width, careful, offset)
         return _smallest_design(window, confidence, half_width, layout, offset)
     if confidence is not None and half_width is not None:
         raise ValueError(

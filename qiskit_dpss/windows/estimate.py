@@ -16,6 +16,9 @@ from qiskit_dpss.mps.state import MPS, transform
 
 _SIGNIFICANCE = 1e-3  # the chance that one eigenstate's misses are listed as another peak
 
+# The mean of a few samples can fall between two eigenphases, near neither. Their median cannot.
+_ENOUGH_TO_AVERAGE = 32
+
 
 class Peak(NamedTuple):
     """An eigenphase or energy that the samples resolve.
@@ -80,8 +83,8 @@ class PhaseEstimate:
     def peaks(self) -> list[Peak]:
         """List the resolved eigenphases, strongest first.
 
-        Eigenphases closer than twice the half-width may merge. A weaker peak is listed only if it
-        holds more samples than the misses of the others can explain.
+        Eigenphases closer than twice the half-width merge into one peak. A weaker peak is listed
+        only if it holds more samples than the misses of the others can explain.
         """
         return list(self._peaks)
 
@@ -134,7 +137,12 @@ def find_peaks(samples: np.ndarray, half_width: float, delta: float) -> list[Pea
             members = near if len(near) else members
         if peaks and bdtrc(len(members) - 1, len(samples), delta) > _SIGNIFICANCE:
             break
-        peaks.append(Peak(float(wrap_phase(centre)), len(members) / len(samples)))
+        if len(members) < _ENOUGH_TO_AVERAGE:
+            order = np.argsort(_signed(remaining[members] - centre))
+            centre = remaining[members[order[(len(members) - 1) // 2]]]
+        # Anything nearer to a peak than this is its shoulder, or an eigenphase merged with it.
+        if all(abs(_signed(centre - peak.value)) >= 2 * half_width for peak in peaks):
+            peaks.append(Peak(float(wrap_phase(centre)), len(members) / len(samples)))
         remaining = np.delete(remaining, members)
     return sorted(peaks, key=lambda peak: -peak.weight)
 

@@ -17,7 +17,7 @@ from qiskit_dpss.windows.miss import continuous_miss
 from qiskit_dpss.windows.window import Window, binary_radices, check_infidelity, window_source
 
 _BONDS = (4, 8, 16, 32, limits.MAX_BOND_DIMENSION)
-_DELTA_SHARE = 1e-3  # the share of δ that truncation may add
+DELTA_SHARE = 1e-3  # the share of δ that truncation may add
 _MAX_BUDGET = 1e-5  # the most that is spent unasked, so that a low confidence keeps its window
 _FAITHFUL = 1e-10  # the infidelity up to which a state counts as the one asked for
 _MAX_WIDENING = 1.05  # how far too few control qubits may widen the interval before we refuse
@@ -125,7 +125,7 @@ def prepare(
         half_width: The half-width, if that is what the user fixed. The confidence is then free to
             fall, so too few control qubits are no error.
     """
-    dimension, tolerance = window.dimension, _DELTA_SHARE * (1 - confidence)
+    dimension, tolerance = window.dimension, DELTA_SHARE * (1 - confidence)
     ideal = window.half_width(confidence) if half_width is None else half_width
     if layout.kind == "heralded":
         return _heralded(window, layout, ideal, tolerance)
@@ -136,7 +136,7 @@ def prepare(
     if budget is None and layout.decoded and not cut_off:
         # δ is stationary at the DPSS, but first order in the amplitude error elsewhere.
         stationary = window.name == "dpss" and averaged
-        budget = min(tolerance, _MAX_BUDGET) if stationary else tolerance * _DELTA_SHARE / 4
+        budget = min(tolerance, _MAX_BUDGET) if stationary else tolerance * DELTA_SHARE / 4
 
     def at_bond(bond: int) -> MPS:
         return truncate(source, bond, budget or 0)

@@ -6,7 +6,7 @@ from qiskit.circuit.library import PhaseGate, XGate
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2
 
-from qiskit_dpss import SemiClassicalQPE
+from qiskit_dpss import SemiClassicalQPE, to_clifford_t
 
 
 def phase_qpe(**options):
@@ -31,10 +31,12 @@ def test_every_form_gives_the_same_samples():
     qpe = phase_qpe()
     data = forms(qpe)
     counts, bits = data[2], data[-1].outcome
-    data += [bits, bits.get_counts(), bits.get_int_counts(), counts.hex_outcomes()]
+    data += [bits, bits.get_counts()]
     expected = sorted(2 * np.pi * int(key, 2) / qpe.num_outcomes for key in data[4])
     for form in data:
         np.testing.assert_allclose(np.sort(qpe.decode(form).samples), expected)
+    for form in (bits.get_int_counts(), counts.hex_outcomes()):
+        np.testing.assert_allclose(np.sort(qpe.decode(form, clbits=range(11)).samples), expected)
     ordered = [2 * np.pi * int(key, 2) / qpe.num_outcomes for key in data[4]]
     np.testing.assert_allclose(qpe.decode(data[0]).samples, ordered)
 
@@ -57,9 +59,9 @@ def test_composed_between_other_registers(name):
 
 def test_composed_beside_a_register_of_the_same_width():
     qpe = phase_qpe()
-    first, second = (ClassicalRegister(qpe.num_clbits, name) for name in "ab")
+    first, second = (ClassicalRegister(qpe.num_clbits, name) for name in ("outcome", "b"))
     result = forms(host_with(qpe, first, second, clbits=second))[0]
-    with pytest.raises(ValueError, match=r"a\[11\], b\[11\] it has several"):
+    with pytest.raises(ValueError, match=r"outcome\[11\], b\[11\] it has several"):
         qpe.decode(result)
     for clbits in ("b", second, range(11, 22)):
         assert qpe.decode(result, clbits=clbits).phase == pytest.approx(2.0, abs=0.06)
@@ -87,6 +89,11 @@ def test_parameter_offsets():
     fixed = qpe.decode({"01010": 3}, offsets=0.05)
     assert fixed.phase == pytest.approx(2 * np.pi * 10 / 32 - 0.05)
     assert fixed.half_width == qpe.assign_parameters([0.05]).half_width > 1.1 * qpe.half_width
+    lumped = qpe.decode(swept, offsets=2 * np.pi / 32 * (np.arange(200) % 2) + offsets / 100)
+    shared = qpe.decode(
+        SamplerV2().run([(qpe, offsets[:2, None], 9)]).result(), offsets=offsets[:2]
+    )
+    assert lumped.half_width == shared.half_width == fixed.half_width
     with pytest.raises(ValueError, match="pass the values that it was bound to"):
         qpe.decode(swept)
     with pytest.raises(ValueError, match="offsets has 3 values but data has 200"):
@@ -106,15 +113,26 @@ def test_results_of_a_lookalike_circuit_are_refused():
     assert qpe.num_clbits == other.num_clbits
     data = forms(other)
     for form in (data[0], data[5]):
-        with pytest.raises(ValueError, match="data comes from another circuit"):
-            qpe.decode(form)
+        for clbits in (None, "outcome", range(11)):
+            with pytest.raises(ValueError, match="data comes from another circuit"):
+                qpe.decode(form, clbits=clbits)
+
+
+def test_a_result_that_names_weaker_figures_gets_them():
+    qpe, rough = phase_qpe(), phase_qpe(max_infidelity=0.4)
+    assert qpe.decode(forms(rough)[0]).half_width == rough.half_width > 2 * qpe.half_width
+    own = ClassicalRegister(qpe.num_clbits)
+    host = to_clifford_t(host_with(qpe, own, clbits=own), epsilon=1e-3)
+    result = AerSimulator().run(host, shots=1).result()
+    error = host.metadata["clifford_t"]["diamond_error"]
+    assert qpe.decode(result).confidence == 0.99 - error / 2 < 0.989
 
 
 @pytest.mark.parametrize(
     ("data", "options", "message"),
     [
         ({"0101": 3}, {}, "may come from another circuit"),
-        ({2**11: 3}, {}, "may come from another circuit"),
+        ({5: 3}, {}, "do not show their registers"),
         ({}, {}, "no shots"),
         ({"0" * 11: 0.5}, {}, "not whole numbers"),
         ({"0" * 11: 1, "0" * 10: 1}, {}, "not bit strings of one shape"),

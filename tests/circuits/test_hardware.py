@@ -7,6 +7,7 @@ from qiskit.circuit.classical import expr
 from qiskit.circuit.library import PhaseGate, XGate
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeBerlin, FakeBoston, FakeManilaV2, FakeTorino
 
@@ -104,6 +105,8 @@ def test_backends_that_cannot_run_the_circuit(backends):
             estimate_phase(phase_qpe(4), **where)
     with pytest.raises(ValueError, match="has 6 qubits and backend 'fake_manila' takes 5"):
         estimate_phase(SemiClassicalQPE(np.eye(8), 5), backend=backends["manila"])
+    with pytest.raises(ValueError, match="pass the backend that it was made from"):
+        estimate_phase(phase_qpe(4), sampler=AerSampler.from_backend(backends["manila"]))
     looping = UnaryQPE(XGate(), dimension=3, preparation="repeat_until_success")
     with pytest.raises(ValueError, match="while_loop"):
         estimate_phase(looping, backend=backends["torino"])

@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -5,10 +7,11 @@ from qiskit.circuit import AnnotatedOperation, Gate, InverseModifier, Parameter,
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator, SparsePauliOp, random_clifford, random_unitary
 from qiskit.synthesis import LieTrotter
+from scipy.linalg import expm
 
-from qiskit_dpss import SemiClassicalQPE
+from qiskit_dpss import SemiClassicalQPE, to_clifford_t
 from qiskit_dpss.circuits.powers import as_powers
-from tests.oracles import count_named
+from tests.oracles import circle_distance, count_named
 
 
 def controlled(matrix):
@@ -73,6 +76,30 @@ def test_basis_changes_are_left_uncontrolled_only_when_they_cancel(seed):
 )
 def test_other_operations(operation):
     check_powers(operation, Operator(operation).data, (1, 3))
+
+
+def test_annotations_do_not_approximate_a_matrix():
+    terms = SparsePauliOp(["XY", "ZI", "IZ", "YY", "ZZ"], [0.5, 0.3, -0.2, 0.1, 0.7])
+    gate = library.UnitaryGate(expm(1e-5j * terms.to_matrix()))
+    circuit = QuantumCircuit(2, global_phase=0.3)
+    circuit.append(gate, [1, 0])
+    circuit.ry(0.4, 0)
+    for base in (gate, circuit.to_gate()):
+        squared = base.power(2, annotated=True)
+        both = squared.inverse(annotated=True).control(2, ctrl_state=1, annotated=True)
+        for operation in (squared, both, base.power(0.5, annotated=True)):
+            check_powers(operation, Operator(operation).data, (1,))
+    host = QuantumCircuit(2)
+    host.append(gate.power(2, annotated=True), [0, 1])
+    built = to_clifford_t(host, epsilon=1e-10)
+    distance = np.ptp(np.angle(np.linalg.eigvals(Operator(built).dot(Operator(host).adjoint()))))
+    assert distance <= built.metadata["clifford_t"]["diamond_error"]
+
+
+def test_a_large_angle_keeps_its_digits():
+    gate = as_powers(library.PhaseGate(1000.1)).controlled(7 * 2**44)
+    exact = Fraction(1000.1) * 7 * 2**44 % (2 * Fraction("3.14159265358979323846264338327950288"))
+    assert circle_distance(gate.params[0], float(exact)) < 7 * 2**44 * 1e-15
 
 
 def test_clifford():

@@ -232,6 +232,23 @@ def test_clifford_t_version_reports_its_own_confidence():
     assert plausible(misses, 500, 0.08, 1 - rough.confidence)
 
 
+def test_an_off_centre_window_draws_a_warning():
+    with pytest.warns(UserWarning, match="does not peak at zero"):
+        phase_qpe(1.0, window=[1, -2, 1, 0], confidence=0.9)
+
+
+def test_a_loose_infidelity_costs_no_queries():
+    options = {"confidence": 0.9999, "half_width": 0.01, "max_infidelity": 1e-3}
+    assert phase_qpe(1.0, **options).dimension == 1280
+    assert DPSSMPSPrep(**options).dimension <= 1.001 * 1198
+    assert (
+        DPSSMPSPrep(
+            confidence=0.9, half_width=0.01, max_infidelity=0.5, bond_dimension=1
+        ).infidelity
+        > 0.01
+    )
+
+
 def test_more_control_qubits_deliver_more_confidence():
     with pytest.raises(ValueError, match=r"max_control_qubits=3 cannot deliver .* 4 can"):
         phase_qpe(1.0, 8, confidence=1 - 1e-10)

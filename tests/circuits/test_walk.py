@@ -16,6 +16,7 @@ HAMILTONIAN = SparsePauliOp(["II", "XY", "ZI", "YY", "IX"], [3, 0.5, -0.3, -0.2,
         HAMILTONIAN,
         SparsePauliOp("YZX", -2),
         SparsePauliOp("I", 4),
+        SparsePauliOp(["ZI", "IZ"], [1, 1 + 3e-8]),
         HAMILTONIAN + SparsePauliOp("ZZ"),
     ],
 )
@@ -23,7 +24,7 @@ def test_block_encodes_the_hamiltonian(hamiltonian):
     walk, size = QubitizedWalk.from_hamiltonian(hamiltonian), 2**hamiltonian.num_qubits
     block = Operator(walk.block_encoding).data[:size, :size]
     encoded = walk.constant * np.eye(size) + walk.normalization * block
-    np.testing.assert_allclose(encoded, hamiltonian.to_matrix(), atol=1e-12)
+    np.testing.assert_allclose(encoded, hamiltonian.to_matrix(), atol=1e-12, rtol=0)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,13 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2
 from scipy.linalg import expm
 
-from qiskit_dpss import EnergyExperiment, QubitizedWalk, estimate_energy, estimate_phase
+from qiskit_dpss import (
+    EnergyExperiment,
+    QubitizedWalk,
+    cost_report,
+    estimate_energy,
+    estimate_phase,
+)
 from qiskit_dpss.estimation.encoding import trotter_commutators
 from tests.oracles import plausible
 
@@ -145,13 +151,13 @@ def test_default_shots_take_the_fewest_queries(overlap):
 
 def test_confidence_follows_the_shots_that_were_run():
     hamiltonian, trial, ground = nearby_excited_state()
-    experiment = EnergyExperiment(hamiltonian, trial, precision=0.1, confidence=0.9, overlap=0.2)
+    experiment = EnergyExperiment(hamiltonian, trial, precision=0.1, confidence=0.6, overlap=0.2)
     sampler, circuit = SamplerV2(seed=1), transpile(experiment.circuit, AerSimulator())
     few = experiment.decode(sampler.run([circuit], shots=2).result())
     assert few.confidence == pytest.approx(experiment.circuit.confidence**2 * 0.36)
     many = experiment.decode(sampler.run([circuit], shots=4000).result())
     assert many.samples.min() < ground - 0.1
-    assert many.confidence == 0.9
+    assert many.confidence == 0.6
     assert_holds(many, ground, 0.1)
 
 
@@ -202,6 +208,24 @@ def test_a_tighter_spectrum_saves_queries(method):
         assert tight.num_queries < loose.num_queries
 
 
+def test_the_result_of_another_experiment_is_refused():
+    hamiltonian = SparsePauliOp(["X", "Z"], [0.8, 0.6])
+    first = EnergyExperiment(hamiltonian, [1, -2], precision=0.01)
+    shifted = EnergyExperiment(hamiltonian + SparsePauliOp("I"), [1, -2], precision=0.01)
+    result = AerSimulator().run(transpile(first.circuit, AerSimulator()), shots=5).result()
+    assert first.decode(result).num_queries == shifted.circuit.num_queries
+    with pytest.raises(ValueError, match="another circuit, with energy_constant=0"):
+        shifted.decode(result)
+
+
+def test_work_that_would_take_hours_is_refused():
+    with pytest.raises(ValueError, match="past the default simulator's limit"):
+        estimate_energy(HYDROGEN, None, precision=0.0016, unary=True)
+    wide = EnergyExperiment(Pauli("X" * 7), None, precision=0.3)
+    with pytest.raises(ValueError, match="matrix on 8 qubits, past the limit of 7"):
+        cost_report(wide.circuit)
+
+
 def test_a_walk_of_ones_own():
     block = QuantumCircuit(2)  # encodes (X + 3Z)/4
     block.ry(2 * np.pi / 3, 1)
@@ -236,9 +260,9 @@ def test_density_is_normalised(method):
         (HYDROGEN, None, {"precision": 1e-9, "method": "trotter"}, "precision=1e-09 .* gates"),
         (HYDROGEN, None, {"method": "vqe"}, "method='vqe'"),
         (HYDROGEN, None, {"overlap": 0}, "overlap=0"),
-        (HYDROGEN, None, {"overlap": 0.2, "shots": 5}, "pass at least 21"),
+        (HYDROGEN, None, {"overlap": 0.2, "shots": 5}, "^shots=5 .* pass at least 21"),
         (HYDROGEN, None, {"spectrum": (-1.5, 0)}, "does not hold every eigenvalue"),
-        (HYDROGEN, None, {"spectrum": 2}, "is not a range"),
+        (HYDROGEN, None, {"spectrum": 2, "method": "qubitization"}, "is not a range"),
         (Pauli("Z" * 30), None, {}, "past the limit of 10"),
         ("ZZ", None, {}, "hamiltonian is a str"),
     ],

@@ -36,6 +36,29 @@ def test_a_weak_peak_is_found_across_the_wrap():
     assert weak.weight == pytest.approx(0.03, abs=0.002)
 
 
+@pytest.mark.parametrize("gap", [0.8, 1.2, 1.5])
+def test_close_eigenphases_merge_and_invent_nothing(gap):
+    window = Window.dpss(64)
+    half_width = window.half_width(0.99)
+    samples = [draw(window, 1 + side * gap * half_width, 2000, side) for side in (0, 1)]
+    (peak,) = find_peaks(np.concatenate(samples), half_width, 0.01)
+    assert 1 - 0.1 * half_width < peak.value < 1 + (gap + 0.1) * half_width
+
+
+@pytest.mark.parametrize("shots", [2, 3, 5])
+def test_few_shots_of_two_eigenphases_stay_near_one(shots):
+    window = Window.dpss(64)
+    half_width, size = window.half_width(0.99), (2000, shots)
+    phases = np.array([1, 1 + 2.4 * half_width])
+    runs = np.choose(
+        np.random.default_rng(0).integers(2, size=size),
+        [draw(window, phase, size, seed + 1) for seed, phase in enumerate(phases)],
+    )
+    centres = np.array([find_peaks(run, half_width, 0.01)[0].value for run in runs])
+    misses = np.sum(circle_distance(centres[:, None], phases).min(axis=1) > half_width)
+    assert plausible(misses, len(runs), 0, 0.01)
+
+
 def test_wrapped_phases_stay_below_a_turn():
     assert wrap_phase([-1e-18, 2 * np.pi, -1.0]).tolist() == [0, 0, 2 * np.pi - 1]
 
