@@ -18,7 +18,8 @@ from qiskit_dpss.estimation.energy import EnergyExperiment, estimate_energy
 from qiskit_dpss.estimation.energy_estimate import EnergyEstimate
 from qiskit_dpss.estimation.run import estimate_phase
 from qiskit_dpss.mps.state import MPS
-from qiskit_dpss.plots import plot_estimate, plot_half_widths, plot_window
+from qiskit_dpss.plots.estimates import plot_estimate
+from qiskit_dpss.plots.windows import plot_half_widths, plot_window
 from qiskit_dpss.synthesis.counting import estimated_t_count, t_count
 from qiskit_dpss.windows.bounds import confidence_bound
 from qiskit_dpss.windows.dimension import required_dimension

@@ -15,8 +15,16 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy.linalg import toeplitz
 from scipy.signal.windows import dpss
 
-from qiskit_dpss import SemiClassicalQPE, UnaryQPE, Window, estimate_energy, estimate_phase
-from qiskit_dpss.plots import plot_estimate, plot_half_widths, plot_window
+from qiskit_dpss import (
+    SemiClassicalQPE,
+    UnaryQPE,
+    Window,
+    estimate_energy,
+    estimate_phase,
+    plot_estimate,
+    plot_half_widths,
+    plot_window,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -281,7 +289,7 @@ def test_bad_input_leaves_no_figure(call, error, message):
 def test_matplotlib_is_optional():
     code = (
         "import sys; sys.modules['matplotlib'] = None\n"
-        "from qiskit_dpss.plots import plot_half_widths\n"
+        "from qiskit_dpss import plot_half_widths\n"
         "plot_half_widths(8)"
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

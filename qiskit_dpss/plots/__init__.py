@@ -1,0 +1,1 @@
+"""Pictures of windows and estimates. Matplotlib is imported only when one is drawn."""

@@ -1,0 +1,105 @@
+"""The ranges of phase in which an estimate is worth drawing."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qiskit_dpss.estimation.encoding import EnergyMap
+from qiskit_dpss.estimation.energy_estimate import EnergyEstimate
+from qiskit_dpss.windows.estimate import PhaseEstimate
+
+Span = tuple[float, float]
+
+_MAX_SPANS = 4  # pieces of a broken axis
+
+
+@dataclass(frozen=True)
+class View:
+    """An estimate, seen in the phases where its outcomes are evenly spaced."""
+
+    estimate: PhaseEstimate | EnergyEstimate
+    phases: PhaseEstimate
+    #: The energy of each phase, or ``None`` if the phases themselves are drawn.
+    energies: EnergyMap | None
+    name: str
+    value: float
+
+    @classmethod
+    def of(cls, estimate: Any) -> View:
+        if isinstance(estimate, PhaseEstimate):
+            return cls(estimate, estimate, None, "phase", estimate.phase)
+        if isinstance(estimate, EnergyEstimate):
+            return cls(estimate, estimate._phases, estimate._map, "energy", estimate.energy)  # noqa: SLF001
+        raise TypeError(
+            f"estimate is a {type(estimate).__name__}; pass the PhaseEstimate or EnergyEstimate "
+            "that estimate_phase, estimate_energy or decode returns."
+        )
+
+    @property
+    def lobe(self) -> float:
+        """The step of the outcome grid without a random offset, and about one lobe of the law."""
+        return math.tau / math.prod(self.phases._state.radices)  # noqa: SLF001
+
+    @property
+    def bounds(self) -> Span:
+        """The phases that stand for a value."""
+        if self.energies is None:
+            return -math.inf, math.inf
+        centre = self.energies.centre
+        return (0, math.pi) if self.energies.cosine else (centre - math.pi, centre + math.pi)
+
+    def to_values(self, phases: ArrayLike) -> np.ndarray:
+        clipped = np.clip(phases, *self.bounds)
+        if self.energies is None:
+            return clipped
+        turned = np.cos(clipped) if self.energies.cosine else clipped
+        return self.energies.constant + self.energies.scale * turned
+
+    def to_phases(self, values: ArrayLike) -> np.ndarray:
+        return np.asarray(values) if self.energies is None else self.energies.phases(values)
+
+    def centres(self) -> list[float]:
+        """Return the phases of the reported value and then of the peaks, strongest first."""
+        return self.to_phases([self.value, *(at for at, _ in self.estimate.peaks())]).tolist()
+
+    def spans(self) -> list[Span]:
+        """Return the ranges of phase to show, in order. Together they cover at most one turn."""
+        first, *others = self.centres()
+        interval = np.abs(self.to_phases(self.estimate.interval) - first).max()
+        reach = max(2.5 * self.phases.half_width, 1.25 * float(interval))
+        spans = [(first - reach, first + reach)]
+        for centre in others:
+            turns = (0, -math.tau, math.tau) if self.energies is None else (0,)
+            tries = [_merged([*spans, (centre + t - reach, centre + t + reach)]) for t in turns]
+            if len(fewest := min(tries, key=len)) <= _MAX_SPANS:
+                spans = fewest
+        if self.energies is None and spans[-1][1] - spans[0][0] >= math.tau:
+            low, high = self.estimate.interval
+            return [(0, math.tau) if low >= 0 and high <= math.tau else _turn_around(first)]
+        return [(max(low, self.bounds[0]), min(high, self.bounds[1])) for low, high in spans]
+
+    def samples_in(self, low: float, high: float) -> np.ndarray:
+        """Return the samples in a range of phase, each moved there by whole turns."""
+        moved = self.phases.samples - math.tau * np.floor((self.phases.samples - low) / math.tau)
+        return moved[moved <= high]
+
+
+def _turn_around(phase: float) -> Span:
+    return phase - math.pi, phase + math.pi
+
+
+def _merged(spans: list[Span]) -> list[Span]:
+    """Join the spans that overlap, or that are closer together than the shortest is long."""
+    shortest = min(high - low for low, high in spans)
+    joined: list[Span] = []
+    for low, high in sorted(spans):
+        if joined and low - joined[-1][1] < shortest:
+            joined[-1] = joined[-1][0], max(high, joined[-1][1])
+        else:
+            joined.append((low, high))
+    return joined
