@@ -15,7 +15,7 @@ from qiskit_dpss.synthesis import clifford_t, counting, elementary
 _MIN_FORMULA_QUBITS = 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CostReport:
     """The cost of a circuit, as :func:`cost_report` finds it. It prints as a table.
 
@@ -26,7 +26,9 @@ class CostReport:
         num_queries: The applications of the unitary, for a phase-estimation circuit.
         rotations: The one-qubit rotations that Clifford+T gates can only approximate.
         two_qubit_gates: The two-qubit Clifford gates, apart from those inside Toffolis.
-        toffolis: The Toffoli gates. Each adds seven to the T count.
+        toffolis: The Toffoli gates.
+        exact_t_gates: The T gates that are there before any rotation is approximated, with seven
+            for each Toffoli.
         conditionals: The ``if``, ``switch`` and ``while`` operations, before any fallback.
         method: The method of Clifford+T synthesis.
         expected_t_count: The T gates that the whole synthesised circuit runs, on average.
@@ -43,6 +45,7 @@ class CostReport:
         rotations         20
         two-qubit gates   31
         Toffolis           0
+        exact T gates      0
         conditionals       0
     """
 
@@ -51,6 +54,7 @@ class CostReport:
     rotations: int = 0
     two_qubit_gates: int = 0
     toffolis: int = 0
+    exact_t_gates: int = 0
     conditionals: int = 0
     method: str | None = None
     expected_t_count: float | None = None
@@ -66,6 +70,7 @@ class CostReport:
             ("rotations", self.rotations, ","),
             ("two-qubit gates", self.two_qubit_gates, ","),
             ("Toffolis", self.toffolis, ","),
+            ("exact T gates", self.exact_t_gates, ","),
             ("conditionals", self.conditionals, ","),
             (f"T gates, whole circuit ({self.method})", self.expected_t_count, ",.0f"),
             ("  diamond error, at most", self.diamond_error, ".2e"),
@@ -90,7 +95,7 @@ def cost_report(
 
     Gates are counted through their definitions, with control flow as in :func:`t_count`. Repeated
     gates are not unrolled, so the time does not grow with the queries. A matrix is synthesised to
-    be counted, which takes a second or two for each at the limit of 7 qubits.
+    be counted, which takes a few seconds for each at the limit of 7 qubits.
 
     The T count is that of :func:`to_clifford_t` with the same arguments. If that circuit is too
     long to write out and ``epsilon`` is given, each distinct rotation is synthesised once and the
@@ -132,6 +137,7 @@ def cost_report(
         rotations=counts.rotations,
         two_qubit_gates=counts.two_qubit_gates,
         toffolis=counts.toffolis,
+        exact_t_gates=counts.t_gates,
         conditionals=counts.conditionals,
     )
     if not request.has_accuracy:

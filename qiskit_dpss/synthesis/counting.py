@@ -20,7 +20,7 @@ from qiskit.circuit import (
 from qiskit.circuit.library import UnitaryGate
 
 from qiskit_dpss import checks, limits
-from qiskit_dpss.synthesis import elementary
+from qiskit_dpss.synthesis import borrowing, elementary
 
 _TOFFOLI = {"toffolis": 1, "t_gates": 7, "operations": 15}
 
@@ -122,7 +122,7 @@ def tally(circuit: QuantumCircuit) -> Tally:
 
 def _count_circuit(circuit: QuantumCircuit, seen: dict[Any, tuple[Any, Counter]]) -> Counter:
     total: Counter = Counter()
-    for item in circuit.data:
+    for item in borrowing.instructions(circuit):
         name = elementary.standard_name(item)
         operation = None if name else item.operation
         key = (name, *item.params) if name else id(operation)
@@ -175,10 +175,13 @@ def t_count(circuit: QuantumCircuit) -> int:
     """Count the T and T† gates of a circuit, looking inside gates and control flow.
 
     A gate with an exact Clifford+T form counts as that form: a rotation by an odd multiple of
-    π/4 as one, and a Toffoli as seven. Every body of an ``if``, ``switch`` or ``while`` counts
-    once, whether or not it runs, and the body of a ``for`` loop counts once for each pass. A
-    mixed-fallback circuit rarely runs its corrections, so its mean cost is far lower than this
-    count: read ``metadata["clifford_t"]["expected_t_count"]`` for that.
+    π/4 as one, and a Toffoli as seven. An X with more controls has one if its circuit has another
+    qubit to borrow.
+
+    Every body of an ``if``, ``switch`` or ``while`` counts once, whether or not it runs, and the
+    body of a ``for`` loop counts once for each pass. A mixed-fallback circuit rarely runs its
+    corrections, so its mean cost is far lower than this count: read
+    ``metadata["clifford_t"]["expected_t_count"]`` for that.
 
     Args:
         circuit: A circuit with no rotation left to approximate.

@@ -24,7 +24,7 @@ from qiskit.circuit.library import DiagonalGate, StatePreparation, UnitaryGate
 from qiskit.quantum_info import Operator, Statevector
 
 from qiskit_dpss import limits
-from qiskit_dpss.synthesis import counting, elementary, words
+from qiskit_dpss.synthesis import borrowing, counting, elementary, words
 
 Wires = tuple[int, ...]
 
@@ -134,7 +134,7 @@ class _Lowering:
             self._instruction(
                 item, tuple(wire[bit] for bit in item.qubits), tuple(wire[b] for b in item.clbits)
             )
-            for item in circuit.data
+            for item in borrowing.instructions(circuit)
         ]
         return _joined([Program((), float(circuit.global_phase)), *parts])
 

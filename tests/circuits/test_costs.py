@@ -31,7 +31,9 @@ def test_gates_are_counted_inside_conditionals_and_with_parameters_unbound():
     with circuit.if_test((0, 1)):
         circuit.p(Parameter("a"), 0)
         circuit.cx(0, 1)
-    expected = CostReport(num_qubits=3, rotations=4, two_qubit_gates=4, toffolis=1, conditionals=1)
+    expected = CostReport(
+        num_qubits=3, rotations=4, two_qubit_gates=4, toffolis=1, exact_t_gates=8, conditionals=1
+    )
     assert cost_report(circuit) == expected
     with pytest.raises(ValueError, match="assign_parameters"):
         cost_report(circuit, epsilon=1e-3)
