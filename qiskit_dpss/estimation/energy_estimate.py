@@ -10,7 +10,14 @@ from numpy.typing import ArrayLike
 
 from qiskit_dpss import checks
 from qiskit_dpss.estimation.encoding import EnergyMap
-from qiskit_dpss.windows.estimate import Peak, PhaseEstimate, headline, peak_lines, shots_line
+from qiskit_dpss.windows.estimate import (
+    Peak,
+    PhaseEstimate,
+    headline,
+    peak_lines,
+    shots_line,
+    spread_lines,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,6 +99,10 @@ class EnergyEstimate:
             f"{shots} of {self.num_queries} queries each",
         ]
         if self.overlap is not None:
-            return "\n".join([*lines, f"given a squared overlap of at least {self.overlap:g}"])
-        note = "This is the strongest peak, which need not be the ground state; see overlap=."
-        return "\n".join([*lines, *peak_lines(self.peaks(), self.half_width), note])
+            lines.append(f"given a squared overlap of at least {self.overlap:g}, and no noise")
+        else:
+            lines += peak_lines(self.peaks(), self.half_width) + spread_lines(self._phases)
+            lines.append(
+                "This is the strongest peak, which need not be the ground state; see overlap=."
+            )
+        return "\n".join(lines)

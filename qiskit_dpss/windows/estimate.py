@@ -14,7 +14,7 @@ from scipy.special import bdtrc
 from qiskit_dpss import checks
 from qiskit_dpss.mps.state import MPS, transform
 
-_SIGNIFICANCE = 1e-3  # the chance that one eigenstate's misses are listed as another peak
+_SIGNIFICANCE = 1e-3  # the chance that one eigenstate's misses are taken for something else
 
 # The mean of a few samples can fall between two eigenphases, near neither. Their median cannot.
 _ENOUGH_TO_AVERAGE = 32
@@ -109,7 +109,7 @@ class PhaseEstimate:
     def __str__(self) -> str:
         lines = [headline("phase", self.phase, self.half_width, self.confidence)]
         lines.append(shots_line(len(self.samples), self.num_discarded))
-        return "\n".join(lines + peak_lines(self._peaks, self.half_width))
+        return "\n".join([*lines, *peak_lines(self._peaks, self.half_width), *spread_lines(self)])
 
 
 def wrap_phase(angles: ArrayLike) -> np.ndarray:
@@ -167,9 +167,20 @@ def headline(name: str, value: float, half_width: float, confidence: float) -> s
 
 def shots_line(kept: int, discarded: int) -> str:
     """Say how many shots an estimate rests on."""
-    return f"from {kept} shot{'s' * (kept != 1)}" + f", with {discarded} discarded" * bool(
-        discarded
-    )
+    line = f"from {kept} shot{'s' * (kept != 1)}"
+    return f"{line}, with {discarded} discarded" if discarded else line
+
+
+def spread_lines(estimate: PhaseEstimate) -> list[str]:
+    """Say so, if shots miss the interval at over three times the rate of a noiseless eigenstate."""
+    shots = len(estimate.samples)
+    misses = int(np.sum(np.abs(_signed(estimate.samples - estimate.phase)) > estimate.half_width))
+    if bdtrc(misses - 1, shots, min(3 * (1 - estimate.confidence), 1)) > _SIGNIFICANCE:
+        return []
+    return [
+        f"{misses} of the shots are outside the interval. The state is a superposition, or the run "
+        "is noisy; the confidence does not cover noise."
+    ]
 
 
 def peak_lines(peaks: list[Peak], half_width: float) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from qiskit_dpss import checks, limits
 from qiskit_dpss.mps.state import qubits_for
@@ -60,6 +60,8 @@ class Plan:
     choices: tuple[Choice, ...]
     """The choices, with the library's default first."""
 
+    _left_out: tuple[str, ...] = field(default=(), compare=False)
+
     def __iter__(self) -> Iterator[Choice]:
         return iter(self.choices)
 
@@ -74,6 +76,8 @@ class Plan:
         for row in rows:
             cells = zip(row, "<<>>>", widths, strict=True)
             lines.append("  ".join(f"{text:{side}{width}}" for text, side, width in cells))
+        if self._left_out:
+            lines.append(f"past a limit: {', '.join(self._left_out)}")
         return "\n".join(lines)
 
 
@@ -83,7 +87,7 @@ def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -
     Each row is the smallest circuit of its kind, with truncation and the outcome grid allowed for.
     The second is the paper's, with a power-of-two dimension. The textbook row has the uniform
     window, a power of two and no random offset, and meets the target at its worst phase. A choice
-    that is past a limit is left out.
+    that is past a limit is left out, and named under the table.
 
     Args:
         half_width: The half-width of the interval, in radians.
@@ -120,16 +124,19 @@ def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -
         kinds.append((window, "UnaryQPE", Layout.unary(), "coins"))
     kinds.append(("uniform", "textbook", textbook, "fixed"))
 
-    choices, refusals = [], []
+    choices = []
+    refusals: dict[str, ValueError] = {}
     for window, circuit, layout, offset in kinds:
         try:
             prepared = design(window, None, confidence, half_width, layout, offset).prepared
         except ValueError as refusal:
-            refusals.append(refusal)
+            refusals.setdefault(f"{window} {circuit}", refusal)
             continue
         dimension = prepared.window.dimension
         qubits = prepared.recycled_qubits if layout.kind == "recycled" else qubits_for(dimension)
         choices.append(Choice(window, circuit, dimension, qubits))
     if not choices:
-        raise refusals[0]
-    return Plan(half_width, confidence, tuple(dict.fromkeys(choices)))
+        raise next(iter(refusals.values()))
+    listed = {f"{choice.window} {choice.circuit}" for choice in choices}
+    left_out = tuple(kind for kind in refusals if kind not in listed)
+    return Plan(half_width, confidence, tuple(dict.fromkeys(choices)), left_out)

@@ -156,5 +156,8 @@ def test_printing():
         "peaks:",
         "   0.785  weight 0.600",
         "   3.142  weight 0.400",
+        "40 of the shots are outside the interval. The state is a superposition, or the run is "
+        "noisy; the confidence does not cover noise.",
     ]
+    assert "outside" not in str(phase_qpe().decode({"00100000000": 98, "10000000000": 2}))
     assert estimate.interval == (np.pi / 4 - estimate.half_width, np.pi / 4 + estimate.half_width)

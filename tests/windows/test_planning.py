@@ -75,3 +75,9 @@ def test_bad_input():
         required_dimension(0.1, 0.99, "hann")
     with pytest.raises(ValueError, match="limit of 256 qubits"):
         required_dimension(1e-320, 0.99)
+
+
+def test_choices_past_a_limit_are_named():
+    choices = plan(1e-5, 0.99)
+    assert "UnaryQPE" not in {choice.circuit for choice in choices}
+    assert repr(choices).splitlines()[-1].startswith("past a limit: dpss UnaryQPE, kaiser UnaryQPE")
