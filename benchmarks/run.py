@@ -11,9 +11,8 @@ import scaling
 if __name__ == "__main__":
     packages = ("qiskit", "qiskit-aer", "qiskit-algorithms", "numpy", "scipy")
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
-    print(
-        f"Python {platform.python_version()}, {versions}; {os.cpu_count()} {platform.machine()} cores"
-    )
+    cores = f"{os.cpu_count()} {platform.machine()} cores"
+    print(f"Python {platform.python_version()}, {versions}; {cores}")
     preparation.main()
     estimation.main()
     scaling.main()

@@ -18,7 +18,6 @@ print(result)
 qpe = EnergyExperiment(hydrogen, hartree_fock, precision=0.0016, confidence=0.99).circuit
 textbook = next(row for row in plan(qpe.half_width, qpe.confidence) if row.circuit == "textbook")
 print(f"interval: [{result.interval[0]:.5f}, {result.interval[1]:.5f}] hartree")
-print(f"this circuit: {len(qpe.qregs[0]):2} control qubits, {result.num_queries:6} queries")
-print(
-    f"textbook:     {textbook.num_control_qubits:2} control qubits, {textbook.num_queries:6} queries"
-)
+line = "{:13} {:2} control qubits, {:6} queries"
+print(line.format("this circuit:", len(qpe.qregs[0]), result.num_queries))
+print(line.format("textbook:", textbook.num_control_qubits, textbook.num_queries))
