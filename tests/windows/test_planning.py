@@ -63,8 +63,9 @@ def test_rows_describe_the_circuits(half_width, confidence):
 
 
 def test_choices_past_a_limit_are_left_out():
-    choices = plan(1e-6, 0.99).choices
-    assert choices[0].circuit == "SemiClassicalQPE"
+    choices = plan(1e-6, 0.99)
+    assert choices.choices[0].circuit == "SemiClassicalQPE"
+    assert repr(choices).splitlines()[-1].startswith("past a limit: dpss UnaryQPE, kaiser UnaryQPE")
     assert "UnaryQPE" not in {choice.circuit for choice in choices}
     with pytest.raises(ValueError, match="limit of 48 bits"):
         plan(1e-20, 0.99)
@@ -75,9 +76,3 @@ def test_bad_input():
         required_dimension(0.1, 0.99, "hann")
     with pytest.raises(ValueError, match="limit of 256 qubits"):
         required_dimension(1e-320, 0.99)
-
-
-def test_choices_past_a_limit_are_named():
-    choices = plan(1e-5, 0.99)
-    assert "UnaryQPE" not in {choice.circuit for choice in choices}
-    assert repr(choices).splitlines()[-1].startswith("past a limit: dpss UnaryQPE, kaiser UnaryQPE")
