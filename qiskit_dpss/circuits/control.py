@@ -10,20 +10,12 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Barrier, CircuitInstruction, Delay, Gate, Instruction
-from qiskit.circuit.library import (
-    C3XGate,
-    C4XGate,
-    CCXGate,
-    CXGate,
-    MCXGate,
-    PhaseGate,
-    UnitaryGate,
-)
+from qiskit.circuit.library import CCXGate, CXGate, MCXGate, PhaseGate, UnitaryGate
 from qiskit.exceptions import QiskitError
 
 from qiskit_dpss.circuits.gates import as_circuit, controlled_matrix
 from qiskit_dpss.synthesis.counting import check_written_size, unrolled_size
-from qiskit_dpss.synthesis.elementary import definition_of
+from qiskit_dpss.synthesis.elementary import definition_of, is_mcx
 
 # Gates that change basis around a rotation, each with its inverse.
 _FRAMES = {"h": "h", "x": "x", "cx": "cx", "s": "sdg", "sdg": "s"}
@@ -113,9 +105,8 @@ def _expand(
 
 def _is_leaf(item: CircuitInstruction) -> bool:
     operation = item.operation
-    if isinstance(operation, CCXGate | C3XGate | C4XGate | MCXGate):
-        controls = operation.num_ctrl_qubits
-        return operation.ctrl_state == 2**controls - 1 and operation.num_qubits == controls + 1
+    if is_mcx(operation):
+        return operation.ctrl_state == 2**operation.num_ctrl_qubits - 1
     return isinstance(operation, UnitaryGate) or (item.is_standard_gate() and item.name in _LEAVES)
 
 
@@ -145,7 +136,7 @@ def _definition(name: str, operation: Any, path: tuple[str, ...]) -> QuantumCirc
 def _controlled_gate(gate: Gate) -> Gate:
     if isinstance(gate, UnitaryGate):
         return controlled_matrix(gate.to_matrix())
-    if isinstance(gate, CXGate | CCXGate | C3XGate | C4XGate | MCXGate):
+    if isinstance(gate, CXGate) or is_mcx(gate):
         return CCXGate() if gate.num_qubits == 2 else MCXGate(gate.num_qubits)
     if gate.name in ("t", "tdg"):
         gate = PhaseGate(math.pi / 4 if gate.name == "t" else -math.pi / 4)

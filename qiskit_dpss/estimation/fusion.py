@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 from qiskit.circuit import CircuitInstruction, Gate, QuantumCircuit
-from qiskit.circuit.library import DiagonalGate, MCXGate, UnitaryGate
+from qiskit.circuit.library import DiagonalGate, UnitaryGate
 from qiskit.quantum_info import Operator
 from scipy.linalg import schur
 
 from qiskit_dpss import limits
 from qiskit_dpss.synthesis.counting import unrolled_size
+from qiskit_dpss.synthesis.elementary import is_mcx
+from qiskit_dpss.synthesis.tensors import act
 
 _MIN_DIAGONALIZED_QUBITS = 3
 _DIAGONAL_TOLERANCE = 1e-10
@@ -102,11 +104,9 @@ def _multiply_out(circuit: QuantumCircuit, known: _Known) -> np.ndarray:
     width, size = circuit.num_qubits, 2**circuit.num_qubits
     product = np.eye(size) * np.exp(1j * float(circuit.global_phase))
     for item in circuit.data:
-        factor = _factor(item, known)
-        axes = [width - 1 - circuit.find_bit(qubit).index for qubit in reversed(item.qubits)]
-        moved = np.moveaxis(product.reshape(*[2] * width, size), axes, range(len(axes)))
-        moved = (factor @ moved.reshape(len(factor), -1)).reshape(moved.shape)
-        product = np.moveaxis(moved, range(len(axes)), axes).reshape(size, size)
+        axes = [width - 1 - circuit.find_bit(qubit).index for qubit in item.qubits]
+        tensor = act(_factor(item, known), product.reshape(*[2] * width, size), axes)
+        product = tensor.reshape(size, size)
     # One Newton step towards the nearest unitary keeps squaring from amplifying rounding error.
     return product @ (3 * np.eye(size) - product.conj().T @ product) / 2
 
@@ -115,7 +115,7 @@ def _factor(item: CircuitInstruction, known: _Known) -> np.ndarray:
     if item.is_standard_gate():
         return item.matrix
     operation = item.operation
-    if isinstance(operation, MCXGate) and operation.num_qubits == operation.num_ctrl_qubits + 1:
+    if is_mcx(operation):
         order = np.arange(2**operation.num_qubits).reshape(2, -1)
         order[:, operation.ctrl_state] = order[::-1, operation.ctrl_state]
         return np.eye(order.size)[order.ravel()]

@@ -11,15 +11,16 @@ import functools
 from collections.abc import Iterator
 
 from qiskit.circuit import CircuitInstruction, Gate, QuantumCircuit
-from qiskit.circuit.library import C3XGate, C4XGate, MCXGate
 from qiskit.synthesis import synth_mcx_1_dirty_kg24, synth_mcx_n_dirty_i15
+
+from qiskit_dpss.synthesis.elementary import is_mcx
 
 
 def instructions(circuit: QuantumCircuit) -> Iterator[CircuitInstruction]:
     """The circuit's instructions, with each multi-controlled X borrowing qubits if it can."""
     for item in circuit.data:
-        if _is_mcx(item) and (spare := circuit.num_qubits - len(item.qubits)):
-            controls = len(item.qubits) - 1
+        controls, spare = len(item.qubits) - 1, circuit.num_qubits - len(item.qubits)
+        if controls >= 3 and spare and is_mcx(item.operation):
             # Qiskit's chain of borrowed qubits is the cheaper one, but not exact for 3 controls.
             chain = 3 < controls <= spare + 2
             gate = _borrowing_mcx(controls, item.operation.ctrl_state, chain)
@@ -27,14 +28,6 @@ def instructions(circuit: QuantumCircuit) -> Iterator[CircuitInstruction]:
             yield CircuitInstruction(gate, [*item.qubits, *idle][: gate.num_qubits])
         else:
             yield item
-
-
-def _is_mcx(item: CircuitInstruction) -> bool:
-    return (
-        len(item.qubits) > 3
-        and isinstance(item.operation, C3XGate | C4XGate | MCXGate)
-        and item.operation.num_ctrl_qubits == len(item.qubits) - 1
-    )
 
 
 @functools.lru_cache(maxsize=256)

@@ -22,7 +22,7 @@ from qiskit.circuit import (
     Reset,
     Store,
 )
-from qiskit.circuit.library import UGate, UnitaryGate
+from qiskit.circuit.library import C3XGate, C4XGate, CCXGate, MCXGate, UGate, UnitaryGate
 from qiskit.quantum_info import Operator
 
 from qiskit_dpss import limits
@@ -62,6 +62,14 @@ def is_kept(instruction: CircuitInstruction) -> bool:
     if name := standard_name(instruction):
         return name in _CLIFFORDS or name in _T_GATES
     return isinstance(instruction.operation, Measure | Reset | Barrier | Delay | Store)
+
+
+def is_mcx(operation: Any) -> bool:
+    """Whether this is an X with several controls, in any state, and no qubits of its own."""
+    return (
+        isinstance(operation, CCXGate | C3XGate | C4XGate | MCXGate)
+        and operation.num_qubits == operation.num_ctrl_qubits + 1
+    )
 
 
 def rotation_axis(instruction: CircuitInstruction) -> str | None:
