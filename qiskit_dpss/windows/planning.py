@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from qiskit_dpss import checks, limits
 from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.windows import families
 from qiskit_dpss.windows.design import Offset, design
 from qiskit_dpss.windows.prepared import Layout
+
+#: The window and circuit of each kind of choice, in the order of the table.
+_KINDS = (
+    *itertools.product(families.NAMES, ("SemiClassicalQPE", "UnaryQPE")),
+    ("uniform", "textbook"),
+)
 
 
 @dataclass(frozen=True)
@@ -60,8 +67,6 @@ class Plan:
     choices: tuple[Choice, ...]
     """The choices, with the library's default first."""
 
-    _left_out: tuple[str, ...] = field(default=(), compare=False)
-
     def __iter__(self) -> Iterator[Choice]:
         return iter(self.choices)
 
@@ -76,8 +81,9 @@ class Plan:
         for row in rows:
             cells = zip(row, "<<>>>", widths, strict=True)
             lines.append("  ".join(f"{text:{side}{width}}" for text, side, width in cells))
-        if self._left_out:
-            lines.append(f"past a limit: {', '.join(self._left_out)}")
+        listed = {(choice.window, choice.circuit) for choice in self}
+        if left_out := [" ".join(kind) for kind in _KINDS if kind not in listed]:
+            lines.append(f"past a limit: {', '.join(left_out)}")
         return "\n".join(lines)
 
 
@@ -116,27 +122,21 @@ def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -
     half_width, confidence = checks.half_width(half_width), checks.confidence(confidence)
     recycled = Layout.recycled(max_control_qubits)
     textbook = Layout(decoded=True, digit_qubits=1, max_dimension=2**limits.MAX_PHASE_BITS)
-    kinds: list[tuple[str, str, Layout, Offset]] = []
-    for window in families.NAMES:
-        kinds.append((window, "SemiClassicalQPE", recycled, "coins"))
-        if window == "dpss":
-            kinds.append((window, "SemiClassicalQPE", replace(recycled, digit_qubits=1), "coins"))
-        kinds.append((window, "UnaryQPE", Layout.unary(), "coins"))
-    kinds.append(("uniform", "textbook", textbook, "fixed"))
+    layouts = {"SemiClassicalQPE": recycled, "UnaryQPE": Layout.unary(), "textbook": textbook}
+    kinds = [(window, circuit, layouts[circuit]) for window, circuit in _KINDS]
+    kinds.insert(1, ("dpss", "SemiClassicalQPE", replace(recycled, digit_qubits=1)))
 
-    choices = []
-    refusals: dict[str, ValueError] = {}
-    for window, circuit, layout, offset in kinds:
+    choices, refusals = [], []
+    for window, circuit, layout in kinds:
+        offset: Offset = "fixed" if circuit == "textbook" else "coins"
         try:
             prepared = design(window, None, confidence, half_width, layout, offset).prepared
         except ValueError as refusal:
-            refusals.setdefault(f"{window} {circuit}", refusal)
+            refusals.append(refusal)
             continue
         dimension = prepared.window.dimension
         qubits = prepared.recycled_qubits if layout.kind == "recycled" else qubits_for(dimension)
         choices.append(Choice(window, circuit, dimension, qubits))
     if not choices:
-        raise next(iter(refusals.values()))
-    listed = {f"{choice.window} {choice.circuit}" for choice in choices}
-    left_out = tuple(kind for kind in refusals if kind not in listed)
-    return Plan(half_width, confidence, tuple(dict.fromkeys(choices)), left_out)
+        raise refusals[0]
+    return Plan(half_width, confidence, tuple(dict.fromkeys(choices)))
