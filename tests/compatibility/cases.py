@@ -1,15 +1,20 @@
-"""Programs written against release 0.1.0. They use public names only, and never change."""
+"""Programs written against the releases. They use public names only: add to them, never edit."""
 
 import inspect
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter
-from qiskit.circuit.library import PhaseGate, XGate
+from qiskit.circuit import ClassicalRegister, Parameter
+from qiskit.circuit.library import PauliEvolutionGate, PhaseGate, XGate
+from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_dpss
 from qiskit_dpss import (
+    AmplitudeExperiment,
+    CoherentQPE,
     DPSSMPSPrep,
     EnergyExperiment,
     HeraldedDPSSPrep,
@@ -19,13 +24,16 @@ from qiskit_dpss import (
     UnaryQPE,
     Window,
     cost_report,
+    estimate_phase,
     plan,
+    submit,
     to_clifford_t,
 )
 
 PHASE = 2.0
 HAMILTONIAN = SparsePauliOp(["II", "IZ", "ZI", "ZZ", "XX"], [-1.05, 0.4, -0.4, -0.01, 0.18])
 GROUND_ENERGY = np.linalg.eigvalsh(HAMILTONIAN.to_matrix())[0]
+PROBABILITY, EXPECTATION = 0.36, 2.76
 
 
 def phase(kind=SemiClassicalQPE, unitary=None, **options):
@@ -41,6 +49,38 @@ def repeated():
     circuit = QuantumCircuit(1)
     circuit.p(PHASE, 0)
     return circuit
+
+
+def amplitude(**options):
+    return AmplitudeExperiment([0.8, 0.6], 0, precision=0.1, shots=40, **options)
+
+
+def expectation():
+    observable = SparsePauliOp(["I", "X", "Z"], [2, 0.5, 1])
+    return AmplitudeExperiment.from_observable(observable, [0.8, 0.6], precision=0.3, shots=40)
+
+
+def toffoli_walk(max_error=0.3):
+    return QubitizedWalk.from_hamiltonian(HAMILTONIAN, optimize="toffolis", max_error=max_error)
+
+
+def own_walk():
+    walk = QubitizedWalk.from_hamiltonian(HAMILTONIAN)
+    scale = {"normalization": walk.normalization, "constant": walk.constant}
+    return QubitizedWalk(walk.block_encoding, walk.reflection, **scale)
+
+
+def measured(qpe):
+    circuit = qpe.copy()
+    circuit.add_register(outcome := ClassicalRegister(len(qpe.qregs[0]), "outcome"))
+    circuit.measure(qpe.qregs[0], outcome)
+    return circuit
+
+
+def flipped_in_front(qpe):
+    flip = QuantumCircuit(1)
+    flip.x(0)
+    return qpe.compose(flip, qpe.qregs[1], front=True)
 
 
 CIRCUITS = {
@@ -61,6 +101,17 @@ CIRCUITS = {
         UnaryQPE, dimension=5, confidence=0.7, preparation="post_selected", offset=0.0
     ),
     "clifford_t": lambda: to_clifford_t(phase(num_bits=2, offset=0.0), epsilon=1e-3),
+    "coherent": lambda: measured(phase(CoherentQPE, num_bits=4)),
+    "coherent_dimension_11": lambda: measured(phase(CoherentQPE, dimension=11, extra_bits=1)),
+    "two_control_qubits": lambda: phase(num_bits=5, confidence=0.9, max_control_qubits=2),
+    "function": lambda: phase(unitary=lambda k: PhaseGate(PHASE * k), dimension=24),
+    "evolution_gate": lambda: phase(
+        unitary=PauliEvolutionGate(SparsePauliOp("Z"), PHASE), num_bits=4
+    ),
+    "state_in_front": lambda: flipped_in_front(SemiClassicalQPE(PhaseGate(PHASE), 4)),
+    "clifford_t_confidence": lambda: to_clifford_t(
+        phase(num_bits=4, confidence=0.99), confidence=0.98
+    ),
 }
 
 EXPERIMENTS = {
@@ -70,6 +121,34 @@ EXPERIMENTS = {
     "exact_overlap": lambda: energy(overlap=0.9, spectrum=(-1.9, 0)),
     "trotter_overlap": lambda: energy(method="trotter", overlap=0.9),
     "qubitization_unary": lambda: energy(method="qubitization", precision=0.5, unary=True),
+    "exact_coherent": lambda: energy(coherent=True),
+    "exact_sector": lambda: energy(state="01", spectrum="sector", overlap=0.9),
+    "own_walk": lambda: energy(own_walk(), precision=0.3),
+    "amplitude": lambda: amplitude(),
+    "amplitude_coherent": lambda: amplitude(coherent=True),
+    "expectation": expectation,
+}
+
+#: Experiments that are too wide or too long to run gate by gate.
+SIMULATED = {
+    "toffoli_walk": lambda: energy(toffoli_walk(0.01), overlap=0.9),
+    "wide_exact": lambda: energy(HAMILTONIAN.expand(SparsePauliOp("I" * 9)), "0" * 9 + "01"),
+}
+
+#: Jobs whose raw results are kept. Those on a backend hold the offsets that were drawn.
+JOBS = {
+    "default": lambda: submit(phase(num_bits=5), shots=200, seed=1),
+    "default_energy": lambda: submit(energy(overlap=0.9), seed=1),
+    "default_parameter": lambda: submit(phase(num_bits=5, offset=Parameter("o")), shots=50, seed=1),
+    "aer": lambda: submit(phase(dimension=20), shots=300, backend=AerSimulator(), seed=1),
+    "aer_amplitude": lambda: submit(amplitude(), shots=256, backend=AerSimulator(), seed=1),
+    "fake_device": lambda: submit(phase(num_bits=4), shots=256, backend=FakeManilaV2(), seed=1),
+    "sampler": lambda: submit(
+        phase(CoherentQPE, num_bits=4, offset=Parameter("o")),
+        shots=20,
+        sampler=StatevectorSampler(seed=1),
+        seed=1,
+    ),
 }
 
 #: Experiments that are built but not run, to pin the map from outcomes to energies.
@@ -86,7 +165,15 @@ SIZED = {
         "matrix": {"hamiltonian": HAMILTONIAN.to_matrix()},
         "commuting": {"hamiltonian": SparsePauliOp(["XX", "ZZ"], [0.5, 0.2]), "overlap": 0.5},
         "constant": {"hamiltonian": SparsePauliOp("II", 3)},
+        "coherent": {"coherent": True, "overlap": 0.8},
+        "unary": {"unary": True, "overlap": 0.8, "precision": 0.1},
+        "sector": {"state": "01", "spectrum": "sector"},
     }.items()
+} | {
+    "amplitude": lambda: AmplitudeExperiment("1", 0, precision=0.001, confidence=0.95),
+    "amplitude_coherent": lambda: AmplitudeExperiment("1", 0, precision=0.001, coherent=True),
+    "expectation": lambda: AmplitudeExperiment.from_observable(HAMILTONIAN, "01", precision=0.001),
+    "toffoli_walk": lambda: energy(toffoli_walk(1e-4), precision=0.0016, overlap=0.8),
 }
 
 VALUES = {
@@ -98,7 +185,25 @@ VALUES = {
     "plan": lambda: plan(0.5, 0.9),
     "walk": lambda: QubitizedWalk.from_hamiltonian(HAMILTONIAN),
     "cost_report": lambda: cost_report(DPSSMPSPrep(4), epsilon=1e-2),
+    "walk_with_toffolis": toffoli_walk,
+    "walk_of_ones_own": own_walk,
+    "choice": lambda: plan(0.5, 0.9).choices[0],
+    "peak": lambda: estimate_phase(phase(num_bits=4), seed=1).peaks()[0],
+    "pooled": lambda: estimate_phase(phase(num_bits=4), seed=1).pooled(),
+    "determinants_prep": lambda: MPSPrep({"0011": 0.9, "1100": -0.1j}),
+    "coherent_gate": lambda: phase(CoherentQPE, num_bits=3),
+    "experiment_report": lambda: cost_report(energy(method="qubitization", precision=0.5)),
+    "converted_prep": lambda: to_clifford_t(DPSSMPSPrep(3), epsilon=1e-2),
+    "converted_walk": lambda: to_clifford_t(toffoli_walk().block_encoding, epsilon=1e-2),
+    "toffoli_block": lambda: toffoli_walk().block_encoding,
 }
+
+
+def answer(name):
+    """The true value behind a run or a job."""
+    if "amplitude" in name or name == "expectation":
+        return EXPECTATION if name == "expectation" else PROBABILITY
+    return GROUND_ENERGY if name in EXPERIMENTS | SIMULATED or "energy" in name else PHASE
 
 
 def attributes(kind):

@@ -4,9 +4,11 @@ Run it once for each release, as ``python -m tests.compatibility.record``. An ar
 written again: later releases must open it as it is.
 """
 
+import contextlib
 import io
 import json
 import pickle
+import tempfile
 import zipfile
 from pathlib import Path
 
@@ -21,6 +23,22 @@ from tests.compatibility import cases
 SHOTS = 40
 
 
+def keep(estimate, archive, name):
+    """Store an estimate in both forms, and return what it says."""
+    archive.writestr(f"{name}.estimate.pickle", pickle.dumps(estimate))
+    with tempfile.TemporaryDirectory() as folder:
+        estimate.save(f"{folder}/estimate.json")
+        archive.write(f"{folder}/estimate.json", f"{name}.estimate.json")
+    peak = estimate.peaks()[0].value
+    return {
+        "samples": estimate.samples.tolist(),
+        "interval": estimate.interval,
+        "density": estimate.density([peak + 0.01], peak).item(),
+        "peak": peak,
+        "estimate": cases.numbers(estimate),
+    }
+
+
 def run(circuit, decoder, archive, name):
     """Run a circuit, store each form of it and of its result, and return what it decodes to."""
     pub, options = (transpile(circuit, AerSimulator(), optimization_level=0), None, SHOTS), {}
@@ -28,22 +46,25 @@ def run(circuit, decoder, archive, name):
         offsets = np.random.default_rng(1).uniform(-np.pi, np.pi, SHOTS) / circuit.num_outcomes
         pub, options = (pub[0], offsets[:, None], 1), {"offsets": offsets.tolist()}
     result = SamplerV2(seed=1).run([pub]).result()
-    estimate = decoder.decode(result, **options)
-    peaks = estimate.peaks()
     file = io.BytesIO()
     qpy.dump(circuit, file)
     archive.writestr(f"{name}.qpy", file.getvalue())
-    for suffix, value in {"object": decoder, "result": result, "estimate": estimate}.items():
+    for suffix, value in {"object": decoder, "result": result}.items():
         archive.writestr(f"{name}.{suffix}.pickle", pickle.dumps(value))
-    return {
+    return keep(decoder.decode(result, **options), archive, name) | {
         "options": options,
         "counts": result[0].data.outcome.get_counts(),
-        "samples": estimate.samples.tolist(),
-        "interval": estimate.interval,
-        "density": estimate.density([peaks[0].value + 0.01], peaks[0].value).item(),
-        "estimate": cases.numbers(estimate),
         "circuit": cases.numbers(circuit),
     }
+
+
+def finish(job, archive, name):
+    """Store a job's raw result, and the job itself if its provider's job can be pickled."""
+    said = keep(job.result(), archive, f"job_{name}")
+    archive.writestr(f"job_{name}.result.pickle", pickle.dumps(job.provider_job.result()))
+    with contextlib.suppress(TypeError):
+        archive.writestr(f"job_{name}.pickle", pickle.dumps(job))
+    return said
 
 
 def main():
@@ -53,6 +74,10 @@ def main():
         for name, build in (cases.CIRCUITS | cases.EXPERIMENTS).items():
             built = build()
             record["runs"][name] = run(getattr(built, "circuit", built), built, archive, name)
+        record["jobs"] = {name: finish(job(), archive, name) for name, job in cases.JOBS.items()}
+        for name, build in cases.SIMULATED.items():
+            archive.writestr(f"{name}.object.pickle", pickle.dumps(built := build()))
+            record.setdefault("simulated", {})[name] = cases.numbers(built.circuit)
         for name, build in cases.SIZED.items():
             built = build()
             outcomes = np.linspace(0, built.circuit.num_outcomes - 1, 7).astype(int)

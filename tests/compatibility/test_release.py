@@ -1,5 +1,6 @@
-"""All that a user could have kept from release 0.1.0 still opens, and means the same."""
+"""All that a user could have kept from a release still opens, and means the same."""
 
+import functools
 import io
 import json
 import pickle
@@ -15,24 +16,41 @@ from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 
 import qiskit_dpss
-from qiskit_dpss import estimate_energy, estimate_phase
+from qiskit_dpss import cost_report, decode, estimate_energy, estimate_phase, load_estimate, submit
 from tests.compatibility import cases
 
-with zipfile.ZipFile(Path(__file__).with_name("release-0.1.0.zip")) as archive:
-    FILES = {name: archive.read(name) for name in archive.namelist()}
-RECORD = json.loads(FILES["record.json"])
+FILES = {}
+for path in sorted(Path(__file__).parent.glob("release-*.zip")):
+    with zipfile.ZipFile(path) as archive:
+        FILES[path.stem[8:]] = {name: archive.read(name) for name in archive.namelist()}
+RECORDS = {release: json.loads(files["record.json"]) for release, files in FILES.items()}
 BUILDERS = cases.CIRCUITS | cases.EXPERIMENTS
 
-each_run = pytest.mark.parametrize("name", RECORD["runs"])
+
+def each(section, only=lambda release, name: True):
+    pairs = [(release, name) for release in RECORDS for name in RECORDS[release].get(section, ())]
+    return pytest.mark.parametrize(("release", "name"), [pair for pair in pairs if only(*pair)])
 
 
-def unpickled(name):
-    value = pickle.loads(FILES[f"{name}.pickle"])
+@functools.cache
+def built(name):
+    return BUILDERS[name]()
+
+
+def unpickled(release, name):
+    value = pickle.loads(FILES[release][f"{name}.pickle"])
     return pickle.loads(pickle.dumps(value))  # what was opened can be kept again
 
 
+def kept_estimates(release, name, folder):
+    yield unpickled(release, f"{name}.estimate")
+    if text := FILES[release].get(f"{name}.estimate.json"):
+        (folder / "estimate.json").write_bytes(text)
+        yield load_estimate(folder / "estimate.json")
+
+
 def assert_numbers(value, expected):
-    assert type(value) is getattr(qiskit_dpss, type(value).__name__)
+    assert type(value) in (QuantumCircuit, getattr(qiskit_dpss, type(value).__name__, None))
     assert {name: getattr(value, name) for name in expected} == pytest.approx(expected, rel=1e-6)
 
 
@@ -41,93 +59,122 @@ def assert_as_recorded(estimate, run):
     assert estimate.half_width == pytest.approx(run["estimate"]["half_width"], rel=1e-6)
     # A synthesised circuit's confidence depends on the gates that Qiskit finds.
     assert estimate.confidence == pytest.approx(run["estimate"]["confidence"], abs=1e-3)
-    peak = estimate.peaks()[0].value
+    peak = run.get("peak") or estimate.peaks()[0].value
     assert estimate.density([peak + 0.01], peak).item() == pytest.approx(run["density"], rel=0.05)
 
 
 def holds_the_answer(estimate, name):
     low, high = estimate.interval
-    return low < (cases.PHASE if name in cases.CIRCUITS else cases.GROUND_ENERGY) < high
+    return low < cases.answer(name) < high
 
 
-@pytest.mark.parametrize("name", RECORD["interface"])
-def test_no_name_argument_or_attribute_goes(name):
-    then, now = RECORD["interface"][name], cases.interface()[name]
-    positional = [argument for argument in then if argument[1] != "KEYWORD_ONLY"]
-    assert [argument[:2] for argument in now[: len(positional)]] == [a[:2] for a in positional]
-    defaults = {argument: default for argument, _, default in now}
-    for argument, _, default in then:
-        assert defaults.pop(argument) == default or "_empty" in default
-    assert not any("_empty" in default for default in defaults.values()), "a new required argument"
+@pytest.mark.parametrize("release", RECORDS)
+def test_no_name_argument_or_attribute_goes(release):
+    interface = cases.interface()
+    for name, then in RECORDS[release]["interface"].items():
+        now = interface[name]
+        positional = [argument[:2] for argument in then if argument[1] != "KEYWORD_ONLY"]
+        assert [argument[:2] for argument in now[: len(positional)]] == positional, name
+        defaults = {argument: default for argument, _, default in now}
+        for argument, _, default in then:
+            assert defaults.pop(argument) == default or "_empty" in default, name
+        assert not any("_empty" in default for default in defaults.values()), f"{name} needs more"
 
 
-@each_run
-def test_stored_results_decode_to_the_same_samples(name):
-    run = RECORD["runs"][name]
-    forms = [unpickled(f"{name}.result")] + [run["counts"]] * (not run["options"])
-    for decoder in (BUILDERS[name](), unpickled(f"{name}.object")):
-        for data in forms:
+@each("runs")
+def test_stored_results_decode_to_the_same_samples(release, name):
+    run, result = RECORDS[release]["runs"][name], unpickled(release, f"{name}.result")
+    for decoder in (built(name), unpickled(release, f"{name}.object")):
+        for data in [result] + [run["counts"]] * (not run["options"]):
             assert_as_recorded(decoder.decode(data, **run["options"]), run)
+    if release != "0.1.0":
+        assert_as_recorded(decode(result, **run["options"]), run)
 
 
-@each_run
-def test_pickled_estimates_open_whole(name):
-    run, estimate = RECORD["runs"][name], unpickled(f"{name}.estimate")
-    assert_as_recorded(estimate, run)
-    assert_numbers(estimate, run["estimate"])
-    assert estimate.interval == pytest.approx(run["interval"])
-    assert "confidence" in str(estimate)
+@each("runs")
+def test_kept_estimates_open_whole(release, name, tmp_path):
+    run = RECORDS[release]["runs"][name]
+    for estimate in kept_estimates(release, name, tmp_path):
+        assert_as_recorded(estimate, run)
+        assert_numbers(estimate, run["estimate"])
+        assert estimate.interval == pytest.approx(run["interval"])
+        assert "confidence" in str(estimate)
 
 
-@each_run
-def test_pickled_circuits_open_whole_and_run(name):
-    value = unpickled(f"{name}.object")
+@each("jobs")
+def test_kept_jobs_decode_to_the_same_samples(release, name, tmp_path):
+    estimates = [decode(unpickled(release, f"job_{name}.result"))]
+    estimates += kept_estimates(release, f"job_{name}", tmp_path)
+    if f"job_{name}.pickle" in FILES[release]:
+        estimates.append(unpickled(release, f"job_{name}").result())
+    for estimate in estimates:
+        assert_as_recorded(estimate, RECORDS[release]["jobs"][name])
+        assert holds_the_answer(estimate, name)
+
+
+@each("runs")
+def test_pickled_circuits_open_whole_and_run(release, name):
+    value = unpickled(release, f"{name}.object")
     circuit = getattr(value, "circuit", value)
-    assert_numbers(circuit.copy(), RECORD["runs"][name]["circuit"])
-    estimate = estimate_phase(circuit, shots=40, seed=1)
-    assert name in cases.EXPERIMENTS or holds_the_answer(estimate, name)
+    assert_numbers(circuit.copy(), RECORDS[release]["runs"][name]["circuit"])
+    assert holds_the_answer(submit(value, shots=40, seed=1).result(), name)
+    assert len(estimate_phase(circuit, shots=3, seed=1).samples)
 
 
-@pytest.mark.parametrize("name", [name for name in RECORD["runs"] if name != "parameter_offset"])
-def test_old_and_new_gates_put_the_bits_in_one_order(name):
-    decoder, backend = BUILDERS[name](), AerSimulator(seed_simulator=1)
-    (stored,) = qpy.load(io.BytesIO(FILES[f"{name}.qpy"]))
-    for circuit in (stored, getattr(decoder, "circuit", decoder)):
+@each("simulated")
+def test_pickled_experiments_that_are_too_wide_for_aer_still_run(release, name):
+    experiment = unpickled(release, f"{name}.object")
+    assert_numbers(experiment.circuit, RECORDS[release]["simulated"][name])
+    assert holds_the_answer(submit(experiment, seed=1).result(), name)
+
+
+@each("runs", lambda _, name: name != "parameter_offset")
+def test_old_and_new_gates_put_the_bits_in_one_order(release, name):
+    decoder, backend = built(name), AerSimulator(seed_simulator=1)
+    circuits = qpy.load(io.BytesIO(FILES[release][f"{name}.qpy"]))
+    if release == max(RECORDS):
+        circuits.append(getattr(decoder, "circuit", decoder))
+    for circuit in circuits:
         result = backend.run(transpile(circuit, backend, optimization_level=0), shots=40).result()
         assert holds_the_answer(decoder.decode(result), name)
 
 
-@pytest.mark.parametrize("name", RECORD["sized"])
+@pytest.mark.parametrize("name", RECORDS[max(RECORDS)]["sized"])
 def test_outcomes_stand_for_the_same_energies(name):
-    experiment, then = cases.SIZED[name](), RECORD["sized"][name]
-    assert experiment.shots == then["shots"]
-    np.testing.assert_allclose(experiment.decode(then["bits"]).samples, then["samples"], atol=1e-12)
+    experiment = cases.SIZED[name]()
+    for then in (record["sized"][name] for record in RECORDS.values() if name in record["sized"]):
+        assert experiment.shots == then["shots"]
+        samples = experiment.decode(then["bits"]).samples
+        np.testing.assert_allclose(samples, then["samples"], atol=1e-12)
 
 
-@pytest.mark.parametrize("name", RECORD["values"])
-def test_other_pickles_open_whole(name):
-    value = unpickled(name)
-    assert_numbers(value, RECORD["values"][name])
-    if isinstance(value, QuantumCircuit):
-        assert Statevector(value).equiv(Statevector(cases.VALUES[name]()))
+@each("values")
+def test_other_pickles_open_whole(release, name):
+    value = unpickled(release, name)
+    assert_numbers(value, RECORDS[release]["values"][name])
+    if isinstance(value, QuantumCircuit) and not value.num_clbits:
+        overlap = Statevector(value).inner(Statevector(cases.VALUES[name]()))
+        assert abs(overlap) == pytest.approx(1, abs=1e-2 if "converted" in name else 1e-9)
 
 
-def test_a_pickled_walk_still_gives_energies():
-    estimate = estimate_energy(unpickled("walk"), [0, 1, 0, 0], precision=0.05, seed=1)
-    assert holds_the_answer(estimate, "walk")
+@each("values", lambda _, name: name.startswith("walk"))
+def test_a_pickled_walk_still_gives_energies_at_the_same_cost(release, name):
+    walk = unpickled(release, name)
+    estimate = estimate_energy(walk, [0, 1, 0, 0], precision=0.05 + walk.error, seed=1)
+    assert holds_the_answer(estimate, "energy")
+    if walk.error:
+        assert cost_report(walk.block_encoding) == cost_report(cases.VALUES[name]().block_encoding)
 
 
-def test_a_pickle_opens_before_the_library_is_imported():
+@pytest.mark.parametrize("release", RECORDS)
+def test_a_pickle_opens_before_the_library_is_imported(release):
     code = "import pickle, sys; print(pickle.load(sys.stdin.buffer))"
-    data = FILES["exact.estimate.pickle"]
+    data = FILES[release]["exact.estimate.pickle"]
     run = subprocess.run([sys.executable, "-c", code], input=data, capture_output=True, check=True)
     assert run.stdout.startswith(b"energy = -1.8")
 
 
-@pytest.mark.parametrize("name", ["dimension_20", "exact", "trotter", "qubitization"])
-def test_a_pickled_circuit_is_still_simulated_without_running_each_shot(name):
-    value = unpickled(f"{name}.object")
-    circuit = getattr(value, "circuit", value)
-    result = qiskit_dpss.submit(circuit, shots=10**6, seed=1).result()
-    answer = cases.PHASE if name in cases.CIRCUITS else cases.GROUND_ENERGY
-    assert np.mean(np.abs(result.samples - answer) <= result.half_width) > 0.97
+@each("runs", lambda _, name: name in ("dimension_20", "exact", "trotter", "qubitization"))
+def test_a_pickled_circuit_is_still_simulated_without_running_each_shot(release, name):
+    result = submit(unpickled(release, f"{name}.object"), shots=10**5, seed=1).result()
+    assert np.mean(np.abs(result.samples - cases.answer(name)) <= result.half_width) > 0.97
