@@ -8,8 +8,8 @@ from qiskit_aer.primitives import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeKingston
 
 from qiskit_dpss import SemiClassicalQPE, decode, sampler_pub
-from qiskit_dpss.execution.chip_noise import cut_out
-from qiskit_dpss.execution.waits import LATENCY, with_waits
+from qiskit_dpss.hardware.calibration import LATENCY, with_idle_time
+from qiskit_dpss.hardware.providers import cut_out
 
 PHASE, SHOTS, BITS = 2.0, 4096, (5, 8)
 
@@ -19,7 +19,7 @@ def plain(qpe, backend):
 
 
 def waiting(qpe, backend):
-    return with_waits(plain(qpe, backend)[0], backend.target), None, SHOTS
+    return with_idle_time(plain(qpe, backend)[0], backend.target), None, SHOTS
 
 
 def fitted(qpe, backend):
@@ -35,7 +35,7 @@ def slow_conditionals(qpe, backend):
             slower.delay(round(LATENCY / backend.dt), item.qubits)
         if item.name != "delay":
             slower.append(item)
-    return with_waits(slower, backend.target), *rest
+    return with_idle_time(slower, backend.target), *rest
 
 
 ROWS = [

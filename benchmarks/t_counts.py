@@ -27,7 +27,7 @@ from qiskit_dpss import (
     estimated_t_count,
     to_clifford_t,
 )
-from qiskit_dpss.clifford_t import gridsynth
+from qiskit_dpss.clifford_t.rotations import gridsynth
 
 DATA = Path(__file__).parents[1] / "tutorials" / "data"
 

@@ -6,40 +6,42 @@ public interface; the modules behind them are not.
 
 from importlib.metadata import version as _version
 
-from qiskit_dpss import old_pickles as _old_pickles
+from qiskit_dpss import old_releases as _old_releases
+from qiskit_dpss import pickles as _pickles
+from qiskit_dpss.algorithms.amplitude import (
+    AmplitudeExperiment,
+    estimate_amplitude,
+    estimate_expectation,
+)
+from qiskit_dpss.algorithms.energy import EnergyExperiment, estimate_energy
+from qiskit_dpss.algorithms.phase import estimate_phase
 from qiskit_dpss.circuits.coherent_qpe import CoherentQPE
 from qiskit_dpss.circuits.heralded_prep import HeraldedDPSSPrep
 from qiskit_dpss.circuits.mps_prep import DPSSMPSPrep, MPSPrep
 from qiskit_dpss.circuits.semiclassical_qpe import SemiClassicalQPE
 from qiskit_dpss.circuits.unary_qpe import UnaryQPE
+from qiskit_dpss.clifford_t.conversion import to_clifford_t
 from qiskit_dpss.clifford_t.counting import estimated_t_count, t_count
-from qiskit_dpss.costs.conversion import to_clifford_t
-from qiskit_dpss.costs.report import CostReport, cost_report
-from qiskit_dpss.estimation.amplitude_estimation import estimate_amplitude, estimate_expectation
-from qiskit_dpss.estimation.amplitude_experiment import AmplitudeExperiment
-from qiskit_dpss.estimation.energy_experiment import EnergyExperiment, estimate_energy
-from qiskit_dpss.execution.ibm_rules import check_ibm_rules
-from qiskit_dpss.execution.job import EstimationJob, submit
-from qiskit_dpss.execution.pub import sampler_pub
-from qiskit_dpss.execution.run import estimate_phase
+from qiskit_dpss.clifford_t.report import CostReport, cost_report
+from qiskit_dpss.hardware.ibm_rules import check_ibm_rules
+from qiskit_dpss.hardware.job import EstimationJob, submit
+from qiskit_dpss.hardware.pub import sampler_pub
 from qiskit_dpss.mps.state import MPS
-from qiskit_dpss.operators.walk import QubitizedWalk
-from qiskit_dpss.plots.error_density import plot_window
-from qiskit_dpss.plots.half_widths import plot_half_widths
 from qiskit_dpss.plots.histogram import plot_estimate
-from qiskit_dpss.results.energy_estimate import EnergyEstimate
-from qiskit_dpss.results.expectation_estimate import ExpectationEstimate
-from qiskit_dpss.results.from_metadata import decode
-from qiskit_dpss.results.loading import load_estimate
-from qiskit_dpss.results.peaks import Peak
+from qiskit_dpss.plots.windows import plot_half_widths, plot_window
+from qiskit_dpss.qubitization.walk import QubitizedWalk
+from qiskit_dpss.results.decoding import decode
+from qiskit_dpss.results.mapped_estimates import EnergyEstimate, ExpectationEstimate
 from qiskit_dpss.results.phase_estimate import PhaseEstimate
-from qiskit_dpss.results.pooling import PooledEstimate
-from qiskit_dpss.windows.bounds import confidence_bound
+from qiskit_dpss.results.statistics.peaks import Peak
+from qiskit_dpss.results.statistics.pooling import PooledEstimate
+from qiskit_dpss.results.storage.loading import load_estimate
 from qiskit_dpss.windows.dimension import required_dimension
 from qiskit_dpss.windows.planning import Choice, Plan, plan
-from qiskit_dpss.windows.window import Window
+from qiskit_dpss.windows.window import Window, confidence_bound
 
-_old_pickles.install()
+_pickles.install()
+_old_releases.install()
 
 __version__ = _version("qiskit-dpss")
 

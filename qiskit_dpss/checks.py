@@ -7,11 +7,14 @@ import numbers
 import reprlib
 import sys
 from collections.abc import Collection
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from qiskit_dpss import limits
+
+#: A whole number, a generator to draw from, or ``None``.
+SeedLike: TypeAlias = int | np.random.Generator | None
 
 
 def _unwrap(value: Any) -> Any:
@@ -109,9 +112,13 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def seed(value: Any) -> int | None:
+def seed(value: Any) -> SeedLike:
     """Check a random seed."""
-    return None if value is None else integer("seed", value, 0)
+    if value is None or isinstance(value, np.random.Generator):
+        return value
+    if isinstance(_unwrap(value), numbers.Integral):
+        return integer("seed", value, 0)
+    raise TypeError(f"seed={value!r} is not an integer; pass an int or a numpy.random.Generator.")
 
 
 def complex_array(name: str, value: Any) -> np.ndarray:
@@ -142,4 +149,11 @@ def real_array(name: str, value: Any) -> np.ndarray:
                 f"{name} is complex, with imaginary parts up to {imaginary:.3g}; pass real numbers."
             )
         return array.real.copy()
+    return array
+
+
+def real_if_possible(array: np.ndarray, tolerance: float = 0.0) -> np.ndarray:
+    """Drop imaginary parts that are all within ``tolerance``. Real work is far quicker."""
+    if np.iscomplexobj(array) and np.abs(array.imag).max(initial=0) <= tolerance:
+        return np.ascontiguousarray(array.real)
     return array

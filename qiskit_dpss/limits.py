@@ -1,5 +1,7 @@
 """The stated limits. Input past one of them is refused before any large allocation."""
 
+from __future__ import annotations
+
 #: Smallest δ = 1 − confidence. Probabilities are computed to about 1e-14.
 MIN_DELTA = 1e-12
 
@@ -88,3 +90,11 @@ MAX_FILE_BYTES = 2**28
 
 #: Most shots in one run.
 MAX_SHOTS = 10**7
+
+
+class TooLargeError(ValueError):
+    """The work is past a limit. ``dimension`` is one that would not be, if there is any."""
+
+    def __init__(self, reason: str, dimension: int | None = None) -> None:
+        super().__init__(reason)
+        self.dimension = dimension

@@ -15,19 +15,22 @@ PACKAGE = ROOT / "qiskit_dpss"
 LAYERS = [
     "limits",
     "checks",
+    "feedback",
     "mps",
     "windows",
     "synthesis",
-    "clifford_t",
-    "spectra",
-    "operators",
+    "gates",
+    "inputs",
     "results",
     "circuits",
-    "execution",
-    "estimation",
-    "costs",
+    "qubitization",
+    "simulation",
+    "hardware",
+    "algorithms",
+    "clifford_t",
     "plots",
-    "old_pickles",
+    "pickles",
+    "old_releases",
 ]
 
 
@@ -59,9 +62,24 @@ def test_every_folder_is_a_layer_of_the_manual():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(LAYERS)
 
 
-def test_no_two_modules_share_a_name():
-    names = [path.stem.rstrip("s") for path in PACKAGE.rglob("*.py") if path.stem != "__init__"]
-    assert sorted(names) == sorted(set(names))
+def test_the_papers_circuit_needs_no_walk_simulator_or_clifford_t():
+    reached, pending = set(), ["qiskit_dpss.circuits.semiclassical_qpe"]
+    while pending:
+        parts = pending.pop().split(".")
+        for path in (ROOT.joinpath(*parts[:end]).with_suffix(".py") for end in (len(parts), -1)):
+            if path.is_file() and path not in reached:
+                reached.add(path)
+                pending += imported_modules(path)
+    folders = {path.relative_to(PACKAGE).parts[0] for path in reached}
+    assert {"mps", "windows", "synthesis"} <= folders
+    assert not folders & {"qubitization", "simulation", "hardware", "clifford_t"}
+
+
+def test_no_two_classes_share_a_name():
+    """A pickle knows a class by its bare name."""
+    trees = (ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py"))
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert not {name for name in names if names.count(name) > 1}
 
 
 @pytest.mark.parametrize("name", qiskit_dpss.__all__)

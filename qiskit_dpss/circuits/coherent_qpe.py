@@ -8,21 +8,28 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 from qiskit.circuit import ClassicalRegister, Clbit, QuantumCircuit, Qubit
 
-from qiskit_dpss.circuits.blueprint import Estimator, labelled, revise
-from qiskit_dpss.circuits.draft import Draft, Part
+from qiskit_dpss.circuits.estimator import (
+    Draft,
+    Estimator,
+    OffsetLike,
+    Part,
+    PhaseEstimator,
+    check_offset,
+    labelled,
+    revise,
+)
 from qiskit_dpss.circuits.fourier import inverse_fourier
-from qiskit_dpss.circuits.qpe_base import OffsetLike, PhaseEstimator, check_offset
-from qiskit_dpss.circuits.sealing import record_of, sealed_places
+from qiskit_dpss.circuits.record import built_places, record_of, register_of
+from qiskit_dpss.gates.conversions import scale_angle
+from qiskit_dpss.gates.nesting import inverse_circuit
+from qiskit_dpss.inputs.powers import Powers
+from qiskit_dpss.inputs.trial_state import StateLike
+from qiskit_dpss.inputs.unitaries import UnitaryLike, system
 from qiskit_dpss.mps.state import qubits_for
-from qiskit_dpss.operators.gates import scale_angle
-from qiskit_dpss.operators.inversion import inverse_circuit
-from qiskit_dpss.operators.powers import Powers
-from qiskit_dpss.operators.system import UnitaryLike, system
-from qiskit_dpss.operators.trial_state import StateLike
 from qiskit_dpss.results.phase_estimate import PhaseEstimate
 from qiskit_dpss.results.shots import REGISTER_NAME, ClbitsLike, ResultLike, read_shots
 from qiskit_dpss.synthesis.sites import append_preparation
-from qiskit_dpss.windows.layouts import Coherent
+from qiskit_dpss.windows.registers import Coherent
 from qiskit_dpss.windows.request import WindowLike, check_request, check_size
 from qiskit_dpss.windows.sizing import design
 
@@ -98,10 +105,10 @@ class CoherentQPE(PhaseEstimator, QuantumCircuit):
                 "Parameter. extra_bits=3 does nearly as much as a random offset."
             )
         kind, shift = check_offset(offset)
-        layout = Coherent.with_extra_bits(extra_bits)
+        register = Coherent.with_extra_bits(extra_bits)
         size = check_size("num_bits", num_bits, dimension)
         powers, initial = system(unitary, state_preparation)
-        settled = design(check_request(window, size, confidence, half_width), layout, kind)
+        settled = design(check_request(window, size, confidence, half_width), register, kind)
         powers.check_size(settled.dimension)
 
         width = qubits_for(settled.grid)
@@ -156,7 +163,7 @@ def measured(qpe: Estimator) -> Estimator:
     """Return an estimator that measures its outcome into the register that decoders look for."""
     if not isinstance(qpe, CoherentQPE):
         return qpe
-    control, known = _control(qpe), _measurements(qpe)
+    control, known = list(register_of(qpe, "control")), _measurements(qpe)
     for register in qpe.cregs:
         if register.name == REGISTER_NAME:
             if list(register) == known:
@@ -171,7 +178,7 @@ def measured(qpe: Estimator) -> Estimator:
     if all(part.purpose != "added" for part, _ in labelled(qpe)):
         blueprint = record_of(qpe)
         parts = blueprint.parts + (Part("readout"),) * len(control)
-        places = [*sealed_places(qpe), *range(len(qpe), len(result))]
+        places = [*built_places(qpe), *range(len(qpe), len(result))]
         revise(result, replace(blueprint, parts=parts), places)
     return result
 
@@ -211,13 +218,9 @@ def _controlled_adder(constant: int, width: int) -> QuantumCircuit:
     return circuit
 
 
-def _control(qpe: CoherentQPE) -> list[Qubit]:
-    return next(list(register) for register in qpe.qregs if register.name == "control")
-
-
 def _measurements(qpe: CoherentQPE) -> list[Clbit | None]:
     """Return the clbit that holds each control qubit's value at the end, if any does."""
-    control = set(_control(qpe))
+    control = set(register_of(qpe, "control"))
     held: dict[Clbit, Qubit] = {}
     for part, item in labelled(qpe):
         if item.name == "measure" and part.purpose != "state":
@@ -230,7 +233,7 @@ def _measurements(qpe: CoherentQPE) -> list[Clbit | None]:
                     "no longer hold the phase; run and decode the circuit without it."
                 )
     clbits = {qubit: clbit for clbit, qubit in held.items()}
-    return [clbits.get(qubit) for qubit in _control(qpe)]
+    return [clbits.get(qubit) for qubit in register_of(qpe, "control")]
 
 
 def _find_clbits(qpe: CoherentQPE, data: ResultLike) -> list[int] | None:

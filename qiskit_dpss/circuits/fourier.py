@@ -11,10 +11,10 @@ from qiskit.circuit import ParameterExpression, QuantumCircuit, Qubit
 from qiskit.circuit.library import UnitaryGate
 from scipy.linalg import dft, null_space
 
-from qiskit_dpss.circuits.draft import Draft
+from qiskit_dpss.circuits.estimator import Draft
+from qiskit_dpss.gates.conversions import matrix_gate, scale_angle, wrap
 from qiskit_dpss.mps.state import MPS, qubits_for
 from qiskit_dpss.mps.truncate import Source, lossless
-from qiskit_dpss.operators.gates import matrix_gate, scale_angle, wrap
 
 
 @dataclass

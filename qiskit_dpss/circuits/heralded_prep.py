@@ -9,9 +9,9 @@ from qiskit.synthesis import synth_integer_comparator_2s
 
 from qiskit_dpss import checks
 from qiskit_dpss.circuits.mps_prep import WindowPrep
-from qiskit_dpss.circuits.sealing import record_of, seal
+from qiskit_dpss.circuits.record import record, record_of, register_of
 from qiskit_dpss.synthesis.sites import append_preparation
-from qiskit_dpss.windows.layouts import Heralded, Prepared
+from qiskit_dpss.windows.registers import Heralded, Prepared
 from qiskit_dpss.windows.request import Size, check_request
 from qiskit_dpss.windows.sizing import design
 
@@ -52,7 +52,7 @@ class HeraldedDPSSPrep(WindowPrep, QuantumCircuit):
         attempt = heralded_attempt(settled.prepared)
         super().__init__(*attempt.qregs, name="heralded_dpss_prep")
         self.compose(attempt, inplace=True)
-        seal(self, settled)
+        record(self, settled, range(len(self)))
 
     @property
     def success_probability(self) -> float:
@@ -67,7 +67,7 @@ class HeraldedDPSSPrep(WindowPrep, QuantumCircuit):
     @property
     def paper_toffolis(self) -> int:
         """The paper's bound of 2n Toffoli gates, which needs measurement to clean work qubits."""
-        return 2 * len(self.qregs[0])
+        return 2 * len(register_of(self, "data"))
 
     def post_selected(self) -> QuantumCircuit:
         """Return this circuit with the flag measured into ``"herald"``. Keep shots that read 0."""

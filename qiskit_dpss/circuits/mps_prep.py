@@ -5,16 +5,17 @@ from __future__ import annotations
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_dpss import checks
-from qiskit_dpss.circuits.sealing import SealedCircuit, record_of, seal
-from qiskit_dpss.operators.state_gates import AmplitudesLike, preparation
+from qiskit_dpss.circuits.record import RecordedCircuit, record, record_of
+from qiskit_dpss.inputs.state_forms import AmplitudesLike
+from qiskit_dpss.inputs.trial_state import preparation
 from qiskit_dpss.synthesis.sites import SYNTHESES, append_preparation
-from qiskit_dpss.windows.layouts import Layout
+from qiskit_dpss.windows.registers import ControlRegister
 from qiskit_dpss.windows.request import check_request, check_size
 from qiskit_dpss.windows.sizing import Design, design
 from qiskit_dpss.windows.window import check_truncation
 
 
-class MPSPrep(SealedCircuit[float], QuantumCircuit):
+class MPSPrep(RecordedCircuit[float], QuantumCircuit):
     """Prepare any state from :math:`|0⟩` as a matrix product state, with no ancilla.
 
     Qubit 0 is least significant, so ``Statevector(prep)[k]`` is the k-th normalised amplitude,
@@ -68,7 +69,7 @@ class MPSPrep(SealedCircuit[float], QuantumCircuit):
         gates, infidelity = preparation(amplitudes, *truncation, synthesis)
         super().__init__(gates.num_qubits, name="mps_prep")
         self.compose(gates, inplace=True, copy=False)
-        seal(self, infidelity)
+        record(self, infidelity, range(len(self)))
 
     @property
     def infidelity(self) -> float:
@@ -76,7 +77,7 @@ class MPSPrep(SealedCircuit[float], QuantumCircuit):
         return record_of(self)
 
 
-class WindowPrep(SealedCircuit[Design]):
+class WindowPrep(RecordedCircuit[Design]):
     """A circuit that prepares a window. Its figures are those of the state that leaves it."""
 
     @property
@@ -97,7 +98,7 @@ class WindowPrep(SealedCircuit[Design]):
     @property
     def infidelity(self) -> float:
         """The infidelity of the prepared window from the exact one."""
-        return record_of(self).prepared.law.state.infidelity
+        return record_of(self).prepared.distribution.state.infidelity
 
 
 class DPSSMPSPrep(WindowPrep, QuantumCircuit):
@@ -145,12 +146,12 @@ class DPSSMPSPrep(WindowPrep, QuantumCircuit):
         synthesis = checks.choice("synthesis", synthesis, SYNTHESES)
         size = check_size("num_qubits", num_qubits, dimension)
         bond_dimension, max_infidelity = check_truncation(bond_dimension, max_infidelity)
-        layout = Layout(
+        register = ControlRegister(
             bond_dimension=bond_dimension,
             max_infidelity=max_infidelity,
             digit_qubits=1 if synthesis == "symmetric" and size is None else None,
         )
-        settled = design(check_request("dpss", size, confidence, half_width), layout)
+        settled = design(check_request("dpss", size, confidence, half_width), register)
         super().__init__(len(settled.prepared.mps.tensors), name="dpss_prep")
         append_preparation(self, settled.prepared.mps, self.qubits, synthesis)
-        seal(self, settled)
+        record(self, settled, range(len(self)))

@@ -7,15 +7,14 @@ from collections.abc import Sequence
 
 from qiskit.circuit import QuantumCircuit, Qubit
 
-from qiskit_dpss.circuits.draft import Draft
+from qiskit_dpss.circuits.estimator import Draft, OffsetLike, PhaseEstimator, check_offset
 from qiskit_dpss.circuits.fourier import Readout, digit_weights, encode_digit
-from qiskit_dpss.circuits.qpe_base import OffsetLike, PhaseEstimator, check_offset
+from qiskit_dpss.inputs.trial_state import StateLike
+from qiskit_dpss.inputs.unitaries import UnitaryLike, system
 from qiskit_dpss.mps.state import qubits_for
-from qiskit_dpss.operators.system import UnitaryLike, system
-from qiskit_dpss.operators.trial_state import StateLike
 from qiskit_dpss.synthesis.sites import synthesize
 from qiskit_dpss.synthesis.staircase import Op, append_ops
-from qiskit_dpss.windows.layouts import Recycled
+from qiskit_dpss.windows.registers import Recycled
 from qiskit_dpss.windows.request import WindowLike, check_request, check_size
 from qiskit_dpss.windows.sizing import design
 from qiskit_dpss.windows.window import check_truncation
@@ -76,10 +75,10 @@ class SemiClassicalQPE(PhaseEstimator, QuantumCircuit):
         max_infidelity: float | None = None,
     ) -> None:
         kind, shift = check_offset(offset)
-        layout = Recycled.on(max_control_qubits, check_truncation(None, max_infidelity)[1])
+        register = Recycled.on(max_control_qubits, check_truncation(None, max_infidelity)[1])
         size = check_size("num_bits", num_bits, dimension)
         powers, initial = system(unitary, state_preparation)
-        settled = design(check_request(window, size, confidence, half_width), layout, kind)
+        settled = design(check_request(window, size, confidence, half_width), register, kind)
         powers.check_size(settled.dimension)
 
         radices = settled.prepared.mps.radices
@@ -88,7 +87,7 @@ class SemiClassicalQPE(PhaseEstimator, QuantumCircuit):
         draft = Draft(widths, qubits_for(settled.grid), initial, "dpss_qpe")
         readout = Readout(draft, settled.grid, shift)
         readout.toss(settled.coins, draft.control)
-        pool = _Pool(draft.circuit, draft.control, staircase.star)
+        pool = _ControlQubits(draft.circuit, draft.control, staircase.star)
 
         num_rounds = radices.count(2)
         digit = digit_weights(radices[-1])[::-1] if radices[-1] != 2 else []
@@ -109,7 +108,7 @@ class SemiClassicalQPE(PhaseEstimator, QuantumCircuit):
         self._adopt(draft, settled, shift, powers)
 
 
-class _Pool:
+class _ControlQubits:
     """Lends control qubits to the wires of a staircase.
 
     For a ``star`` staircase, each wire is finished on the first qubit. That is then the only one to

@@ -7,20 +7,17 @@ from collections.abc import Iterable
 from qiskit.circuit import Clbit, QuantumCircuit
 
 from qiskit_dpss import checks
-from qiskit_dpss.circuits.draft import Draft
+from qiskit_dpss.circuits.estimator import Draft, OffsetLike, PhaseEstimator, check_offset
 from qiskit_dpss.circuits.fourier import Readout
 from qiskit_dpss.circuits.heralded_prep import append_heralded, heralded_attempt
-from qiskit_dpss.circuits.qpe_base import OffsetLike, PhaseEstimator, check_offset
-from qiskit_dpss.clifford_t.logical_and import measure_and
+from qiskit_dpss.gates.logical_and import measure_and
+from qiskit_dpss.gates.networks import AND, CCX, CX, UNAND, Placed, X, iterate
+from qiskit_dpss.inputs.powers import Powers, ReversiblePowers
+from qiskit_dpss.inputs.trial_state import StateLike
+from qiskit_dpss.inputs.unitaries import UnitaryLike, system
 from qiskit_dpss.mps.state import qubits_for
-from qiskit_dpss.operators.powers import Powers
-from qiskit_dpss.operators.system import UnitaryLike, system
-from qiskit_dpss.operators.trial_state import StateLike
-from qiskit_dpss.operators.unary_iteration import iterate
-from qiskit_dpss.operators.walk import WalkPowers
-from qiskit_dpss.operators.walk_gates import AND, CCX, CX, UNAND, Placed, X
 from qiskit_dpss.synthesis.sites import append_preparation
-from qiskit_dpss.windows.layouts import HeraldedUnary, Unary
+from qiskit_dpss.windows.registers import HeraldedUnary, Unary
 from qiskit_dpss.windows.request import WindowLike, check_request, check_size
 from qiskit_dpss.windows.sizing import design
 
@@ -81,13 +78,13 @@ class UnaryQPE(PhaseEstimator, QuantumCircuit):
             )
         size = check_size("num_bits", None, dimension)
         powers, initial = system(unitary, state_preparation)
-        layout = HeraldedUnary() if heralded else Unary()
-        settled = design(check_request(window, size, confidence, half_width), layout, kind)
+        register = HeraldedUnary() if heralded else Unary()
+        settled = design(check_request(window, size, confidence, half_width), register, kind)
         powers.check_size(settled.dimension)
 
         bits, post_selected = len(settled.prepared.mps.tensors), preparation == "post_selected"
         attempt = heralded_attempt(settled.prepared) if heralded else QuantumCircuit(bits)
-        iteration_work = max(bits - 2, 0) if isinstance(powers, WalkPowers) else bits
+        iteration_work = max(bits - 2, 0) if isinstance(powers, ReversiblePowers) else bits
         widths = bits, powers.num_qubits, max(iteration_work, attempt.num_qubits - bits)
         draft = Draft(widths, qubits_for(settled.grid) + post_selected, initial, "dpss_unary_qpe")
         readout = Readout(draft, settled.grid, shift)
@@ -103,7 +100,7 @@ class UnaryQPE(PhaseEstimator, QuantumCircuit):
         else:
             append_preparation(draft.circuit, settled.prepared.mps, draft.control)
         draft.mark("window")
-        if isinstance(powers, WalkPowers):
+        if isinstance(powers, ReversiblePowers):
             _iterate_walk(draft, powers, settled.dimension, scratch)
         else:
             _iterate(draft, powers, settled.dimension, scratch)
@@ -125,7 +122,7 @@ def _iterate(draft: Draft, powers: Powers, dimension: int, scratch: Clbit) -> No
     draft.num_queries = dimension - 1
 
 
-def _iterate_walk(draft: Draft, powers: WalkPowers, dimension: int, scratch: Clbit) -> None:
+def _iterate_walk(draft: Draft, powers: ReversiblePowers, dimension: int, scratch: Clbit) -> None:
     """Walk forwards for ⌊k/2⌋ steps, where an extra reflection turns the rest backwards."""
     control, targets, work = _wires(draft)
 

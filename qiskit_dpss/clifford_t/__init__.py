@@ -1,1 +1,1 @@
-"""Any circuit into Clifford+T gates."""
+"""Converting a circuit to Clifford+T gates, and counting them."""

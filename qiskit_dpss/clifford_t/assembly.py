@@ -8,10 +8,11 @@ from collections.abc import Iterator, Sequence
 from qiskit import AncillaRegister, ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Clbit, Qubit
 
-from qiskit_dpss.clifford_t import gate_sequences, logical_and
-from qiskit_dpss.clifford_t.approximation import Approximation
-from qiskit_dpss.clifford_t.gate_sequences import Word
 from qiskit_dpss.clifford_t.lowering import Branching, Exact, Program, Rotation, lower
+from qiskit_dpss.clifford_t.rotations import gate_sequences
+from qiskit_dpss.clifford_t.rotations.approximation import Approximation
+from qiskit_dpss.clifford_t.rotations.gate_sequences import Word
+from qiskit_dpss.gates import logical_and
 
 
 def write(

@@ -1,17 +1,26 @@
-"""Choose approximations for a unitary program, so that its state stays within an infidelity."""
+"""Choose approximations for a unitary program, so that its state stays within an infidelity.
+
+A beam search for the candidates that minimise T count + price × infidelity.
+
+The infidelity is modelled as vᵀQv. Most of Q's eigenvalues are small or zero, because a later
+rotation can undo an earlier one's error, so the cheapest choices are coarse ones that cancel.
+Choosing rotation by rotation finds them: a Cholesky factor of Q charges a partial choice only
+for the error that the remaining rotations cannot undo.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_dpss.clifford_t import beam, candidates, gridsynth, mixed_fallback
-from qiskit_dpss.clifford_t.approximation import Approximation
-from qiskit_dpss.clifford_t.candidates import Candidates
 from qiskit_dpss.clifford_t.lowering import Program
-from qiskit_dpss.clifford_t.state_error import Sweep
+from qiskit_dpss.clifford_t.rotations import candidates, gridsynth, mixed_fallback
+from qiskit_dpss.clifford_t.rotations.approximation import Approximation
+from qiskit_dpss.clifford_t.rotations.candidates import Candidates
+from qiskit_dpss.clifford_t.state_error import StateErrors
 
 #: Most rotations that are chosen together. Beyond it they all get the same error.
 _MAX_SEARCHED = 1000
@@ -34,7 +43,7 @@ def infidelity(program: Program, chosen: Sequence[Approximation]) -> float | Non
     """The infidelity of the built state from the source's, or ``None`` if it is out of reach."""
     if not program.is_unitary:
         return None
-    sweep = Sweep.of(program)
+    sweep = StateErrors.of(program)
     if not sweep.is_affordable(any(item.correction is not None for item in chosen)):
         return None
     return min(1.0, (math.sqrt(sweep.infidelity(chosen)) + program.error / 2) ** 2)
@@ -42,7 +51,7 @@ def infidelity(program: Program, chosen: Sequence[Approximation]) -> float | Non
 
 def stray_phase(program: Program, chosen: Sequence[Approximation]) -> float:
     """The global phase that the errors give the state, or 0 if it is out of reach."""
-    sweep = Sweep.of(program)
+    sweep = StateErrors.of(program)
     return sweep.phase(chosen) if sweep.is_affordable(fallbacks=False) else 0.0
 
 
@@ -60,7 +69,7 @@ def choose(program: Program, max_infidelity: float, fallbacks: bool) -> list[App
     nearest = [gridsynth.rounded(angle) for angle in angles]
     if sum(item.diamond_error for item in nearest) <= 2 * reach:
         return nearest
-    sweep, budget = Sweep.of(program), reach**2
+    sweep, budget = StateErrors.of(program), reach**2
     if sweep.is_affordable(fallbacks):
         return _verified(sweep, angles, budget, fallbacks)
     options = [_uniform(angles, 2 * reach / len(angles), fallbacks)]
@@ -70,7 +79,7 @@ def choose(program: Program, max_infidelity: float, fallbacks: bool) -> list[App
 
 
 def _verified(
-    sweep: Sweep, angles: list[float], budget: float, fallbacks: bool
+    sweep: StateErrors, angles: list[float], budget: float, fallbacks: bool
 ) -> list[Approximation]:
     """The search's choice, or else one error for all rotations, halved until it is enough."""
     if len(angles) <= _MAX_SEARCHED and (found := _searched(sweep, angles, budget, fallbacks)):
@@ -99,7 +108,7 @@ def _uniform(angles: list[float], epsilon: float, fallbacks: bool) -> list[Appro
 
 
 def _searched(
-    sweep: Sweep, angles: list[float], budget: float, fallbacks: bool
+    sweep: StateErrors, angles: list[float], budget: float, fallbacks: bool
 ) -> list[Approximation] | None:
     """The cheapest proposal of the beam search that meets the budget when computed exactly."""
     error = math.sqrt(budget / len(angles))
@@ -125,7 +134,7 @@ def _searched(
     return None
 
 
-def _proposals(sweep: Sweep, options: list[Candidates], budget: float) -> Iterator[_Proposal]:
+def _proposals(sweep: StateErrors, options: list[Candidates], budget: float) -> Iterator[_Proposal]:
     """Search at prices that steer the modelled infidelity towards the budget and below it."""
     blocks = list(sweep.metrics())
     width = min(128, max(8, _BEAM_WORK // len(options)))
@@ -134,7 +143,7 @@ def _proposals(sweep: Sweep, options: list[Candidates], budget: float) -> Iterat
         price = 1.5 / math.log(2) * len(options) / budget
         for step in range(_PRICE_STEPS):
             found = [
-                beam.search([options[i] for i in block], metric, price, stiffness, width)
+                search([options[i] for i in block], metric, price, stiffness, width)
                 for block, metric in blocks
             ]
             yield from _combined([block for block, _ in blocks], found, price)
@@ -142,9 +151,7 @@ def _proposals(sweep: Sweep, options: list[Candidates], budget: float) -> Iterat
             price *= float(np.clip(reached / (budget * (1 - 0.1 * step)), 0.5, 4))
 
 
-def _combined(
-    blocks: list[list[int]], found: list[beam.Choices], price: float
-) -> Iterator[_Proposal]:
+def _combined(blocks: list[list[int]], found: list[Choices], price: float) -> Iterator[_Proposal]:
     """The best choice of each earlier block, with each choice of the last."""
     rows = np.zeros(sum(map(len, blocks)), dtype=int)
     cost = loss = 0.0
@@ -156,3 +163,59 @@ def _combined(
     for picks, extra_cost, extra_loss in zip(last.rows, last.costs, last.infidelities, strict=True):
         rows[blocks[-1]] = picks
         yield float(cost + extra_cost), float(loss + extra_loss), tuple(rows.tolist())
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Ways to pick one candidate for each rotation, with a row for each way."""
+
+    rows: np.ndarray
+    costs: np.ndarray
+    infidelities: np.ndarray
+
+    def best(self, price: float) -> int:
+        """The way with the least T count + ``price`` × infidelity."""
+        return int(np.argmin(self.costs + price * self.infidelities))
+
+
+def search(
+    candidates: Sequence[Candidates], metric: np.ndarray, price: float, stiffness: float, width: int
+) -> Choices:
+    """Keep the ``width`` best partial choices from each rotation to the next.
+
+    ``stiffness`` is added to the metric of the rotations still to come. The lower it is, the more
+    they are trusted to offer the error that is wanted of them.
+    """
+    stiff = metric + stiffness * np.eye(len(metric))
+    factor = np.linalg.cholesky(stiff[::-1, ::-1]).T[::-1, ::-1]  # Lower, and stiff = FᵀF.
+    sensitivities = np.diag(metric).reshape(-1, 3).max(axis=1)
+    rows = np.zeros((1, 0), dtype=int)
+    scores, costs, offsets = np.zeros(1), np.zeros(1), np.zeros((1, len(metric)))
+    for i, options in enumerate(candidates):
+        own = slice(3 * i, 3 * i + 3)
+        images, offset = options.errors @ factor[own, own].T, offsets[:, own]
+        losses = _squares(images) - stiffness * _squares(options.errors)
+        totals = (2 * price * offset) @ images.T
+        totals += options.costs + price * (losses + sensitivities[i] * options.scatter)
+        totals += (scores + price * _squares(offset))[:, None]
+        parents, picks = _smallest(totals, width)
+        scores, costs = totals[parents, picks], costs[parents] + options.costs[picks]
+        offsets = offsets[parents] + options.errors[picks] @ factor[:, own].T
+        rows = np.column_stack([rows[parents], picks])
+    return Choices(rows, costs, (scores - costs) / price)
+
+
+def _squares(vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", vectors, vectors)
+
+
+def _smallest(table: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and columns of the smallest entries, leaving out those that only repeat a value.
+
+    Symmetries give many choices the very same score, and they would crowd out the rest.
+    """
+    values = table.ravel()
+    limit = min(8 * count, values.size)
+    pool = np.sort(np.argpartition(values, limit - 1)[:limit])
+    _, distinct = np.unique(values[pool].round(6), return_index=True)
+    return np.divmod(pool[distinct[:count]], table.shape[1])

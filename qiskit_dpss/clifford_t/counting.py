@@ -1,4 +1,11 @@
-"""Gate counts. A gate that is used many times is looked into once, so nothing is unrolled."""
+"""Gate counts. A gate that is used many times is looked into once, so nothing is unrolled.
+
+Multi-controlled X gates in exact Clifford+T form, on qubits borrowed from their circuit.
+
+With three or more controls, an X has no such form on its own qubits, and Qiskit's definition takes
+a number of rotations that grows as the square of the controls. One more qubit, in any state and
+returned to it, brings that down to a few T gates for each control.
+"""
 
 from __future__ import annotations
 
@@ -6,23 +13,34 @@ import functools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from qiskit import QuantumCircuit
+import numpy as np
 from qiskit.circuit import (
     AnnotatedOperation,
     BoxOp,
     CircuitInstruction,
     ControlFlowOp,
+    ControlledGate,
     ForLoopOp,
-    PowerModifier,
+    Gate,
+    QuantumCircuit,
     WhileLoopOp,
 )
-from qiskit.circuit.library import UnitaryGate
+from qiskit.circuit.library import DiagonalGate, StatePreparation, UnitaryGate
+from qiskit.quantum_info import Operator, Statevector
+from qiskit.synthesis import synth_mcx_1_dirty_kg24, synth_mcx_n_dirty_i15
 
 from qiskit_dpss import checks, limits
-from qiskit_dpss.clifford_t import borrowing, defects, elementary, logical_and
-from qiskit_dpss.clifford_t.tally import Tally, Turn
+from qiskit_dpss.gates import elementary, logical_and
+from qiskit_dpss.gates.conversions import as_circuit
+from qiskit_dpss.gates.elementary import is_mcx
+from qiskit_dpss.gates.nesting import (
+    check_written_size,
+    loop_passes,
+    unrolled_size,
+)
 
 _TOFFOLIS = {
     "ccx": {"toffolis": 1, "t_gates": 7, "operations": 15},
@@ -32,58 +50,113 @@ _FOUR_T_AND = _TOFFOLIS["rccx"] | {"operations": 10}
 _MEASURED_AND = {"conditionals": 1, "two_qubit_gates": 1, "operations": 5}
 
 
-def unrolled_size(circuit: QuantumCircuit) -> int:
-    """The number of leaf operations left when every custom gate is replaced by its definition.
+@dataclass(frozen=True)
+class Turn:
+    """A kind of rotation that Clifford+T gates can only approximate.
 
-    A leaf is a standard gate, a matrix gate or an operation with no definition. The body of a
-    ``for`` loop counts once for each pass, and every other control-flow body counts once.
+    Attributes:
+        angle: The angle, or ``None`` for an unbound parameter.
+        conditional: Whether it lies in the body of a conditional.
     """
-    return _circuit_size(circuit, {})
+
+    angle: float | None
+    conditional: bool = False
 
 
-def _circuit_size(circuit: QuantumCircuit, seen: dict[int, tuple[Any, int]]) -> int:
-    return sum(
-        1 if item.is_standard_gate() else _operation_size(item.operation, seen)
-        for item in circuit.data
-    )
+@dataclass(frozen=True)
+class Tally:
+    """What a circuit holds once it is broken into elementary operations.
+
+    A Toffoli counts towards ``t_gates`` as seven, or as four if it is an AND or has relative
+    phases, and not towards ``two_qubit_gates``. ``operations`` leaves out the rotations in
+    ``turns``. Each of ``measured_ands`` is also among the conditionals and two-qubit gates.
+    """
+
+    turns: dict[Turn, int]
+    operations: int = 0
+    t_gates: int = 0
+    two_qubit_gates: int = 0
+    toffolis: int = 0
+    conditionals: int = 0
+    measured_ands: int = 0
+    #: The conditionals that have more than one body.
+    forks: int = 0
+    #: Those of the T gates and rotations that lie in a ``while`` loop.
+    looped_t_gates: int = 0
+    looped_rotations: int = 0
+    #: A bound on the diamond distance that breaking the circuit down has cost.
+    error: float = 0.0
+
+    @property
+    def rotations(self) -> int:
+        """The number of rotations by anything but a multiple of π/4."""
+        return sum(self.turns.values())
 
 
-def _operation_size(operation: Any, seen: dict[int, tuple[Any, int]]) -> int:
-    if id(operation) in seen:
-        return seen[id(operation)][1]
-    if isinstance(operation, ControlFlowOp):
-        passes = len(operation.params[0]) if isinstance(operation, ForLoopOp) else 1
-        size = passes * sum(_circuit_size(block, seen) for block in operation.blocks)
-    elif isinstance(operation, AnnotatedOperation):
-        powers = (m.power for m in operation.modifiers if isinstance(m, PowerModifier))
-        size = math.prod(math.ceil(abs(power)) for power in powers)
-        size *= _operation_size(operation.base_op, seen)
-    elif isinstance(operation, UnitaryGate) or getattr(operation, "definition", None) is None:
-        size = 1
-    else:
-        size = _circuit_size(operation.definition, seen)
-    seen[id(operation)] = operation, size  # Holding the object keeps its id from being reused.
-    return size
+def instructions(circuit: QuantumCircuit) -> Iterator[CircuitInstruction]:
+    """The circuit's instructions, with each multi-controlled X borrowing qubits if it can."""
+    for item in circuit.data:
+        controls, spare = len(item.qubits) - 1, circuit.num_qubits - len(item.qubits)
+        if controls >= 3 and spare and is_mcx(item.operation):
+            # Qiskit's chain of borrowed qubits is the cheaper one, but not exact for 3 controls.
+            chain = 3 < controls <= spare + 2
+            gate = _borrowing_mcx(controls, item.operation.ctrl_state, chain)
+            idle = [qubit for qubit in circuit.qubits if qubit not in item.qubits]
+            yield CircuitInstruction(gate, [*item.qubits, *idle][: gate.num_qubits])
+        else:
+            yield item
 
 
-def check_written_size(size: int) -> None:
-    """Refuse to write out more gates than the limit allows."""
-    if size > limits.MAX_WRITTEN_GATES:
-        raise ValueError(
-            f"circuit would take {size:.3g} gates to write out, past the limit of "
-            f"{limits.MAX_WRITTEN_GATES:.3g}; pass a smaller circuit, or count its gates "
-            "with cost_report."
-        )
+@functools.lru_cache(maxsize=256)
+def _borrowing_mcx(controls: int, state: int, chain: bool) -> Gate:
+    core = (synth_mcx_n_dirty_i15 if chain else synth_mcx_1_dirty_kg24)(controls)
+    flips = QuantumCircuit(core.num_qubits)
+    for qubit in range(controls):
+        if not state >> qubit & 1:
+            flips.x(qubit)
+    return flips.compose(core).compose(flips).to_gate()
 
 
-def loop_passes(loop: ForLoopOp) -> Iterator[tuple[QuantumCircuit, int]]:
-    """The bodies that a ``for`` loop runs, in order, each with its number of repeats."""
-    indices, parameter, body = loop.params
-    if parameter is None or parameter not in body.parameters:
-        yield body, len(indices)
-    else:
-        check_written_size(len(indices) * unrolled_size(body))
-        yield from ((body.assign_parameters({parameter: index}), 1) for index in indices)
+def unitary_distance(change: np.ndarray) -> float:
+    """The diamond distance from the identity of the unitary 1 + ``change``."""
+    spread = float(np.ptp(np.angle(1 + np.linalg.eigvals(change))))
+    return 2 * math.sin(min(spread, math.pi) / 2)
+
+
+def definition_error(operation: Any, definition: QuantumCircuit) -> float:
+    """The diamond distance between an operation given by numbers and Qiskit's gates for it.
+
+    Qiskit's decompositions round a nearly special matrix to the special one, which can cost 1e-5.
+    """
+    if isinstance(operation, StatePreparation):
+        return _preparation_error(operation, definition)
+    target = _given_matrix(operation)
+    if target is None:
+        return 0.0
+    ratio = Operator(definition).data @ target.conj().T
+    return unitary_distance(ratio * np.exp(-1j * np.angle(np.trace(ratio))) - np.eye(len(ratio)))
+
+
+def _given_matrix(operation: Any) -> np.ndarray | None:
+    if isinstance(operation, UnitaryGate):
+        return operation.to_matrix()
+    if isinstance(operation, DiagonalGate) and operation.num_qubits <= limits.MAX_MATRIX_QUBITS:
+        return np.diag(operation.params)
+    if isinstance(operation, ControlledGate) and isinstance(operation.base_gate, UnitaryGate):
+        base = operation.base_gate.to_matrix()
+        active = np.diag(np.arange(2**operation.num_ctrl_qubits) == operation.ctrl_state)
+        return np.eye(len(base) * len(active)) + np.kron(base - np.eye(len(base)), active)
+    return None
+
+
+def _preparation_error(operation: Any, definition: QuantumCircuit) -> float:
+    """The trace norm of the error in the state. Labels and inverses name no amplitudes."""
+    amplitudes = operation.params
+    if operation.name != "state_preparation" or len(amplitudes) != 2**operation.num_qubits:
+        return 0.0
+    target = np.array(amplitudes, dtype=complex) / np.linalg.norm(amplitudes)
+    state = Statevector(definition).data
+    return 2 * float(np.linalg.norm(state - np.vdot(target, state) * target))
 
 
 def tally(
@@ -114,7 +187,7 @@ class _Counting:
 
     def circuit(self, circuit: QuantumCircuit) -> Counter:
         uses: Counter = Counter()
-        for item in borrowing.instructions(circuit):
+        for item in instructions(circuit):
             name = elementary.standard_name(item)
             operation = None if name else item.operation
             key = (name, *item.params) if name else id(operation)
@@ -144,11 +217,11 @@ class _Counting:
         if isinstance(operation, ControlFlowOp):
             return self._control_flow(operation)
         if isinstance(operation, AnnotatedOperation):
-            check_written_size(_operation_size(operation, {}))
+            check_written_size(unrolled_size(as_circuit("gate", operation)))
         definition = elementary.definition_of(operation)
         counts = self.circuit(definition)
         if self._errors:
-            counts.update({"error": defects.definition_error(operation, definition)})
+            counts.update({"error": definition_error(operation, definition)})
         return counts
 
     def _control_flow(self, operation: ControlFlowOp) -> Counter:

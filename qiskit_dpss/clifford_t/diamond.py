@@ -13,10 +13,11 @@ import numpy as np
 from qiskit.circuit import WhileLoopOp
 
 from qiskit_dpss import limits
-from qiskit_dpss.clifford_t import tensors
-from qiskit_dpss.clifford_t.approximation import Approximation
-from qiskit_dpss.clifford_t.defects import unitary_distance
+from qiskit_dpss.clifford_t import lowering
+from qiskit_dpss.clifford_t.counting import unitary_distance
 from qiskit_dpss.clifford_t.lowering import Branching, Exact, Program, Rotation
+from qiskit_dpss.clifford_t.rotations.approximation import Approximation
+from qiskit_dpss.gates.action import act
 
 #: The diamond distance between any two channels is at most this.
 MAX_DISTANCE = 2.0
@@ -110,9 +111,9 @@ def _success_error(run: _Run, chosen: Iterator[Approximation]) -> float:
     pair = pair.reshape(2, *[2] * len(qubits), size)
     for step in run:
         axes = [1 + qubits.index(qubit) for qubit in step.qubits]
-        pair = tensors.act(tensors.step_matrix(step), pair, axes)
+        pair = act(lowering.step_matrix(step), pair, axes)
         if isinstance(step, Rotation):
-            change = tensors.turned(next(chosen).outcomes[0].change, step.axis)
-            pair[1] += tensors.act(change, pair[0] + pair[1], [axes[0] - 1])
+            change = lowering.turned(next(chosen).outcomes[0].change, step.axis)
+            pair[1] += act(change, pair[0] + pair[1], [axes[0] - 1])
     exact, difference = pair.reshape(2, size, size)
     return unitary_distance(difference @ exact.conj().T)

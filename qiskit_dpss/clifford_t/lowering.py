@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from qiskit import QuantumCircuit
+import numpy as np
 from qiskit.circuit import (
     Barrier,
     BoxOp,
@@ -16,18 +17,16 @@ from qiskit.circuit import (
     Delay,
     ForLoopOp,
     Gate,
+    QuantumCircuit,
     WhileLoopOp,
 )
 
-from qiskit_dpss.clifford_t import (
-    borrowing,
-    counting,
-    defects,
-    elementary,
-    gate_sequences,
-    logical_and,
-)
-from qiskit_dpss.clifford_t.tally import Turn
+from qiskit_dpss.clifford_t import counting
+from qiskit_dpss.clifford_t.counting import Turn
+from qiskit_dpss.clifford_t.rotations import gate_sequences
+from qiskit_dpss.gates import elementary, logical_and
+from qiskit_dpss.gates.nesting import loop_passes
+from qiskit_dpss.synthesis.staircase import rz
 
 Wires = tuple[int, ...]
 
@@ -136,7 +135,7 @@ class _Lowering:
             self._instruction(
                 item, tuple(wire[bit] for bit in item.qubits), tuple(wire[b] for b in item.clbits)
             )
-            for item in borrowing.instructions(circuit)
+            for item in counting.instructions(circuit)
         ]
         return _joined([Program((), float(circuit.global_phase)), *parts])
 
@@ -157,7 +156,7 @@ class _Lowering:
         if isinstance(operation, logical_and.UncomputeAnd):
             return Program((Exact(operation, qubits),))
         if isinstance(operation, ForLoopOp):
-            passes = counting.loop_passes(operation)
+            passes = loop_passes(operation)
             return _joined(
                 [part for body, n in passes for part in [self._circuit(body, qubits, clbits)] * n]
             )
@@ -171,7 +170,7 @@ class _Lowering:
             bodies = tuple(self.block(block) for block in operation.blocks)
             return Program((Branching(operation, qubits, clbits, bodies),))
         definition = elementary.definition_of(operation)
-        defect = Program((), error=defects.definition_error(operation, definition))
+        defect = Program((), error=counting.definition_error(operation, definition))
         return _joined([self._circuit(definition, qubits, clbits), defect])
 
 
@@ -192,3 +191,20 @@ def _rotation(name: str, axis: str, angle: float, qubits: Wires) -> Program:
     word = before + gate_sequences.T_POWERS[eighths % 8] + after if eighths % 8 else ()
     steps = tuple(Exact(gate_sequences.GATES[letter], qubits) for letter in word)
     return Program(steps, phase - eighths * math.pi / 8, abs(remainder))
+
+
+@functools.cache
+def _frame(axis: str) -> np.ndarray:
+    return gate_sequences.matrix(gate_sequences.FRAMES[axis][1])
+
+
+def turned(matrix: np.ndarray, axis: str) -> np.ndarray:
+    """An operator written for a z rotation, in the frame of a rotation about ``axis``."""
+    return _frame(axis) @ matrix @ _frame(axis).conj().T
+
+
+def step_matrix(step: Exact | Rotation) -> np.ndarray:
+    """The exact unitary of a gate."""
+    if isinstance(step, Rotation):
+        return turned(rz(step.angle), step.axis)
+    return gate_sequences.gate_matrix(step.operation.name)

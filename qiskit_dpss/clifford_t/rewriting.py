@@ -9,22 +9,16 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit.circuit import QuantumCircuit
 
 from qiskit_dpss import checks
-from qiskit_dpss.clifford_t import (
-    assembly,
-    budget,
-    counting,
-    diamond,
-    elementary,
-    gridsynth,
-    lowering,
-    mixed_fallback,
-)
-from qiskit_dpss.clifford_t.approximation import Approximation, Mixture
+from qiskit_dpss.clifford_t import assembly, budget, counting, diamond, lowering
+from qiskit_dpss.clifford_t.counting import Tally, Turn
 from qiskit_dpss.clifford_t.lowering import Program
-from qiskit_dpss.clifford_t.tally import Tally, Turn
+from qiskit_dpss.clifford_t.rotations import gridsynth, mixed_fallback
+from qiskit_dpss.clifford_t.rotations.approximation import Approximation, Mixture
+from qiskit_dpss.gates import elementary
+from qiskit_dpss.gates.nesting import check_written_size, unrolled_size
 
 METHODS = ("gridsynth", "mixed_fallback")
 
@@ -57,7 +51,7 @@ class Request:
         if max_infidelity is not None:
             max_infidelity = checks.between("max_infidelity", max_infidelity, MIN_INFIDELITY, 1)
         method = checks.choice("method", method, METHODS)
-        return cls(epsilon, max_infidelity, method, checks.seed(seed) or 0)
+        return cls(epsilon, max_infidelity, method, _whole_seed(checks.seed(seed)))
 
     @property
     def has_accuracy(self) -> bool:
@@ -79,9 +73,9 @@ def rewrite(circuit: QuantumCircuit, request: Request) -> tuple[QuantumCircuit, 
             "a phase-estimation circuit."
         )
     check_synthesisable(elementary.check_circuit(circuit), request)
-    counting.check_written_size(counting.unrolled_size(circuit))
+    check_written_size(unrolled_size(circuit))
     counts = counting.tally(circuit)
-    counting.check_written_size(counts.operations + counts.rotations)
+    check_written_size(counts.operations + counts.rotations)
     synthesise = _within_infidelity if request.epsilon is None else _within_epsilon
     return synthesise(circuit, counts, request)
 
@@ -160,7 +154,7 @@ def _within_epsilon(
     circuit: QuantumCircuit, counts: Tally, request: Request
 ) -> tuple[QuantumCircuit, dict[str, Any]]:
     table = mixtures(counts, request)
-    counting.check_written_size(written_size(counts, table))
+    check_written_size(written_size(counts, table))
     program = lowering.lower(circuit)
     mixed = [table[turn] for turn in program.rotations()]
     rng = np.random.default_rng(request.seed)
@@ -189,9 +183,9 @@ def _within_infidelity(
         )
     # A rotation takes over three gates for each halving of its share of the infidelity.
     share = request.max_infidelity / max(1, counts.rotations)
-    counting.check_written_size(counts.operations - round(3 * math.log2(share)) * counts.rotations)
+    check_written_size(counts.operations - round(3 * math.log2(share)) * counts.rotations)
     chosen = budget.choose(program, request.max_infidelity, request.fallbacks)
-    counting.check_written_size(counts.operations + sum(item.num_gates for item in chosen))
+    check_written_size(counts.operations + sum(item.num_gates for item in chosen))
     built = assembly.write(circuit, program, chosen)
     built.global_phase -= budget.stray_phase(program, chosen)
     return built, _report(program, chosen, t_counts(counts, [(c, 1) for c in chosen]), request)
@@ -215,3 +209,7 @@ def _report(
         once = diamond.diamond_error(program, chosen, single_pass=True)
         report["single_pass_diamond_error"] = once
     return report
+
+
+def _whole_seed(seed: checks.SeedLike) -> int:
+    return int(seed.integers(2**62)) if isinstance(seed, np.random.Generator) else seed or 0

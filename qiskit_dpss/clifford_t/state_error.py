@@ -13,9 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_dpss.clifford_t import gate_sequences, tensors
-from qiskit_dpss.clifford_t.approximation import Approximation
+from qiskit_dpss.clifford_t import lowering
 from qiskit_dpss.clifford_t.lowering import Exact, Program, Rotation
+from qiskit_dpss.clifford_t.rotations import gate_sequences
+from qiskit_dpss.clifford_t.rotations.approximation import Approximation
+from qiskit_dpss.gates.action import act
 
 #: Most axes, of length 2, of an evolved tensor.
 _MAX_AXES = 16
@@ -48,14 +50,14 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Sweep:
+class StateErrors:
     """The gates that bear on the overlap, in an order that keeps at most ``width`` qubits live."""
 
     events: tuple[Event, ...]
     width: int
 
     @classmethod
-    def of(cls, program: Program) -> Sweep:
+    def of(cls, program: Program) -> StateErrors:
         """Plan the sweep of a unitary program."""
         gates = _light_cone(program)
         last = {qubit: i for i, (step, _) in enumerate(gates) for qubit in step.qubits}
@@ -103,7 +105,7 @@ class Sweep:
             if event.rotation is not None and isinstance(event.step, Rotation):
                 change = _error_change(chosen[event.rotation], event.step.axis, fallbacks)
                 axes = [copies * event.slots[0] + copy for copy in range(0, copies, 2)]
-                pair[1] += tensors.act(change, pair[0] + pair[1], axes)
+                pair[1] += act(change, pair[0] + pair[1], axes)
             pair = _traced(pair, event, copies)
         return complex(pair[1])
 
@@ -122,9 +124,9 @@ class Sweep:
         for event in self.events:
             stack = _evolved(stack, event, 2)
             if event.rotation is not None and isinstance(event.step, Rotation):
-                paulis = tensors.turned(gate_sequences.PAULIS, event.step.axis)
+                paulis = lowering.turned(gate_sequences.PAULIS, event.step.axis)
                 axis = 2 * event.slots[0]
-                stack = np.concatenate([stack, [tensors.act(p, stack[0], [axis]) for p in paulis]])
+                stack = np.concatenate([stack, [act(p, stack[0], [axis]) for p in paulis]])
                 row = 3 * len(block)
                 moments[row : row + 3, : len(stack)] = _expectations(paulis, stack, event.slots[0])
                 block.append(event.rotation)
@@ -175,10 +177,10 @@ def _evolved(stack: np.ndarray, event: Event, copies: int) -> np.ndarray:
     """
     if added := copies * event.fresh:
         stack = np.multiply.outer(stack, np.eye(1, 2**added).reshape([2] * added))
-    matrix = tensors.step_matrix(event.step)
+    matrix = lowering.step_matrix(event.step)
     for copy in range(copies):
         axes = [1 + copies * slot + copy for slot in event.slots]
-        stack = tensors.act(matrix.conj() if copy in (1, 2) else matrix, stack, axes)
+        stack = act(matrix.conj() if copy in (1, 2) else matrix, stack, axes)
     return stack
 
 
@@ -192,10 +194,10 @@ def _traced(stack: np.ndarray, event: Event, copies: int) -> np.ndarray:
 def _error_change(approximation: Approximation, axis: str, doubled: bool) -> np.ndarray:
     """The error less the identity, on the ket or else averaged on the ket and its conjugate."""
     if not doubled:
-        return tensors.turned(approximation.outcomes[0].change, axis)
+        return lowering.turned(approximation.outcomes[0].change, axis)
     total = np.zeros((4, 4), dtype=complex)
     for outcome in approximation.outcomes:
-        change = tensors.turned(outcome.change, axis)
+        change = lowering.turned(outcome.change, axis)
         both = np.kron(change.conj(), np.eye(2) + change) + np.kron(np.eye(2), change)
         total += outcome.probability * both
     return total

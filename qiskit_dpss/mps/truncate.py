@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import sparray
+from scipy.sparse import csr_array, sparray
 
 from qiskit_dpss.mps.state import MPS, left_canonical
 
@@ -136,3 +136,24 @@ def _schmidt_states(
     rows = np.vstack([part.Vh @ basis for part, basis in zip(parts, sectors, strict=True)])
     order = np.argsort(-weights, kind="stable")
     return weights[order], rows[order], (order >= len(parts[0].S)).astype(int)
+
+
+@dataclass(frozen=True, eq=False)
+class Determinants:
+    """Distinct bit strings in rising order, with their normalised amplitudes."""
+
+    #: One row for each string, most significant bit first.
+    bits: np.ndarray
+    amplitudes: np.ndarray
+
+    def source(self, odd_weight: float) -> Source:
+        """Return the MPS whose bond states are the strings' prefixes, ready to be truncated."""
+        sites, parents = [], np.zeros(len(self.bits), int)
+        for column in self.bits.T:
+            height = 2 * (parents[-1] + 1)
+            rows, parents = np.unique(2 * parents + column, return_inverse=True)
+            entries = np.ones(len(rows)), (rows, np.arange(len(rows)))
+            sites.append(csr_array(entries, shape=(height, len(rows))))
+        closed = bool((self.bits != self.bits[::-1]).all())
+        symmetric = closed and is_even(self.amplitudes, odd_weight)
+        return Source(tuple(sites), self.amplitudes[:, None], (2,) * len(sites), symmetric)

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+
 INTERVAL_STYLE: dict[str, Any] = {"color": "C2", "alpha": 0.15, "linewidth": 0}
 
 _LABELS = {"dpss": "DPSS", "kaiser": "Kaiser"}

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qiskit_dpss.plots.broken_axis import lay_out
 from qiskit_dpss.plots.canvas import INTERVAL_STYLE, POINTS_PER_LOBE, figure_of, get_axes
-from qiskit_dpss.plots.view import Span, View
-from qiskit_dpss.results.from_metadata import Estimate
+from qiskit_dpss.plots.view import Span, View, lay_out
+from qiskit_dpss.results.mapped_estimates import Estimate
 from qiskit_dpss.results.printing import headline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
 
 _MAX_BINS = 400
 _MIN_HISTOGRAM_SHOTS = 30
@@ -58,7 +58,7 @@ def plot_estimate(estimate: Estimate, *, ax: Axes | None = None) -> Figure:
     spans = view.spans()
     highest = _draw_samples(ax, view, spans)
     if view.has_law:
-        highest = max(highest, _draw_law(ax, view, spans))
+        highest = max(highest, _draw_distribution(ax, view, spans))
     ax.axvspan(*estimate.interval, label="interval", zorder=0, **INTERVAL_STYLE)
     if pooled := view.pooled_interval():
         ax.axvspan(*pooled, label="pooled", zorder=2.2, color="darkgreen", alpha=0.7, linewidth=0.8)
@@ -118,19 +118,21 @@ def _draw_samples(ax: Axes, view: View, spans: list[Span]) -> float:
     return tallest
 
 
-def _draw_law(ax: Axes, view: View, spans: list[Span]) -> float:
+def _draw_distribution(ax: Axes, view: View, spans: list[Span]) -> float:
     """Draw the density of a sample, mixed over the peaks, and return its highest value."""
     peaks, highest, label = view.estimate.peaks(), 0.0, "noiseless law"
     total = sum(weight for _, weight in peaks)
     for span in spans:
-        values = view.to_values(_law_grid(view, *span))
-        law = sum(view.estimate.density(values, at) * (weight / total) for at, weight in peaks)
-        ax.plot(values, law, color="C3", linewidth=1.3, label=label)
-        highest, label = max(highest, float(np.max(law))), "_nolegend_"
+        values = view.to_values(_distribution_grid(view, *span))
+        distribution = sum(
+            view.estimate.density(values, at) * (weight / total) for at, weight in peaks
+        )
+        ax.plot(values, distribution, color="C3", linewidth=1.3, label=label)
+        highest, label = max(highest, float(np.max(distribution))), "_nolegend_"
     return highest
 
 
-def _law_grid(view: View, low: float, high: float) -> np.ndarray:
+def _distribution_grid(view: View, low: float, high: float) -> np.ndarray:
     """Return phases inside a span. Where its lobes are too many, the peaks are still resolved."""
     lobes = (high - low) / view.lobe
     count = max(math.ceil(POINTS_PER_LOBE * min(lobes, 256)), 400)

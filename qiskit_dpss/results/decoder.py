@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -12,14 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_dpss import checks
+from qiskit_dpss.feedback import warn
 from qiskit_dpss.mps.state import qubits_for
-from qiskit_dpss.results import stamp as stamps
-from qiskit_dpss.results.circle import wrap_phase
 from qiskit_dpss.results.energy_map import EnergyRule
-from qiskit_dpss.results.phase_estimate import PhaseEstimate
-from qiskit_dpss.results.sample_law import Sampling
+from qiskit_dpss.results.mapped_estimates import (
+    Estimate,
+    energy_from,
+    expectation_from,
+)
+from qiskit_dpss.results.phase_estimate import PhaseEstimate, sampling_of
 from qiskit_dpss.results.shots import ClbitsLike, ResultLike, read_shots
-from qiskit_dpss.windows.error_law import ErrorLaw
+from qiskit_dpss.results.statistics.distribution import Sampling, wrap_phase
+from qiskit_dpss.results.storage import metadata
+from qiskit_dpss.windows.confidence import ErrorDistribution
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +43,7 @@ class Decoder:
     #: The half-width of the exact window, which tells windows of one dimension apart.
     ideal_half_width: float
     #: Its state has no tensors if a stamp of release 0.1.0 does not show the window.
-    law: ErrorLaw
+    distribution: ErrorDistribution
     num_queries: int
     #: Whether the outcome has a top bit that flags a failed preparation.
     post_selected: bool = False
@@ -55,27 +59,29 @@ class Decoder:
     #: The names of the unbound parameters of the unitary and the state.
     parameters: tuple[str, ...] = ()
 
-    def stamp(self) -> dict[str, Any]:
+    def to_metadata(self) -> dict[str, Any]:
         """Return this decoder as plain JSON values."""
-        return stamps.write({field.name: getattr(self, field.name) for field in fields(self)})
+        return metadata.write({field.name: getattr(self, field.name) for field in fields(self)})
 
     @classmethod
-    def from_stamp(cls, stamp: Mapping[str, Any], num_bits: int = 0) -> Decoder:
+    def from_metadata(cls, stamp: Mapping[str, Any], num_bits: int = 0) -> Decoder:
         """Read back what :meth:`stamp` wrote. A stamp of 0.1.0 needs the outcome's width too."""
-        found = stamps.read(stamp)
-        if "law" not in found:
-            found |= stamps.first_release_fields(stamp, num_bits)
+        found = metadata.read(stamp)
+        if "distribution" not in found:
+            found |= metadata.UPGRADES[1](stamp, num_bits)
         return cls(**found)
 
     def with_fixed_offset(self, offset: float) -> Decoder:
         """Return the decoder once its parameter is a number, with the worst phase's figures."""
-        if not self.law.state.tensors:
+        if not self.distribution.state.tensors:
             raise ValueError(
                 "These offsets are shared or not uniform, and a stamp of release 0.1.0 does not "
                 "hold the window that the wider interval depends on; build the circuit again from "
                 "the same arguments, and pass the result to its decode."
             )
-        half_width = self.law.half_width(self.confidence, self.num_outcomes, self.half_width)
+        half_width = self.distribution.half_width(
+            self.confidence, self.num_outcomes, self.half_width
+        )
         return replace(self, offset=offset, half_width=half_width, offset_expression=None)
 
     def with_drawn_offsets(
@@ -116,7 +122,7 @@ class Decoder:
             error = shots.metadata.get("clifford_t", {}).get("diamond_error", 0) / 2
             decoder = replace(self, confidence=max(self.confidence - error, 0.0))
         else:
-            decoder = self._as_stamped(stamp)
+            decoder = self._as_run(stamp)
         if decoder.offset is not None:
             shots.check_no_sweep()
         return decoder, shots.outcomes(decoder._width, clbits)  # noqa: SLF001
@@ -141,17 +147,17 @@ class Decoder:
         sampling = Sampling(self.num_outcomes, spread, groups, coherent=self.coherent)
         discarded = kept.size - len(samples)
         return PhaseEstimate(
-            samples, half_width, self.confidence, discarded, self.law.state, sampling
+            samples, half_width, self.confidence, discarded, self.distribution.state, sampling
         )
 
     @property
     def _width(self) -> int:
         return qubits_for(self.num_outcomes) + self.post_selected
 
-    def _as_stamped(self, stamp: Mapping[str, Any]) -> Decoder:
+    def _as_run(self, stamp: Mapping[str, Any]) -> Decoder:
         """Check a result's stamp, and take its offsets and whichever figures are weaker."""
-        run = stamps.read(stamp)
-        stamps.check_same_circuit(self.stamp(), stamp)
+        run = metadata.read(stamp)
+        metadata.check_same_circuit(self.to_metadata(), stamp)
         energy = self.energy
         if energy is not None and "energy" in run:
             energy = energy.weakened_to(run["energy"])
@@ -159,7 +165,7 @@ class Decoder:
             self,
             confidence=min(self.confidence, run["confidence"]),
             half_width=max(self.half_width, run["half_width"]),
-            law=run.get("law", self.law),
+            distribution=run.get("distribution", self.distribution),
             energy=energy,
         )
         if "drawn_offsets" not in run:
@@ -215,10 +221,7 @@ class Decoder:
             names = list(self.parameters)
             if bindings > max(shape):
                 raise ValueError(f"data is a sweep over the offset and {names}; {advice}.")
-            warnings.warn(
-                f"All bindings are taken to give {names} the same values. If not, {advice}.",
-                stacklevel=6,
-            )
+            warn(f"All bindings are taken to give {names} the same values. If not, {advice}.")
         return values
 
     def _is_uniform(self, offsets: np.ndarray) -> bool:
@@ -227,3 +230,19 @@ class Decoder:
         excess = np.abs(places - (np.arange(len(places)) + 0.5) / len(places)).max()
         distinct = len(places) == 1 or np.ptp(places) > 1e-12
         return bool(distinct and 2 * len(places) * excess**2 < math.log(2e9))
+
+
+def estimate_from(phases: PhaseEstimate, decoder: Decoder) -> Estimate:
+    """Return the kind of estimate that the decoder is for."""
+    rule = decoder.energy
+    if rule is None:
+        return phases
+    if rule.quantity != "energy":
+        return expectation_from(phases, rule, decoder.num_queries)
+    sampling, worst = sampling_of(phases), None
+    if sampling.groups is not None and rule.overlap is not None:
+        # Whatever took the confidence below the law's average takes the worst phase's down too.
+        distribution = decoder.distribution
+        lost = max(distribution.confidence(phases.half_width, None) - phases.confidence, 0)
+        worst = max(distribution.confidence(phases.half_width, sampling.num_outcomes) - lost, 0)
+    return energy_from(phases, rule, decoder.num_queries, worst)

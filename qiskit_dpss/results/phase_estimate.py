@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from qiskit_dpss import checks
 from qiskit_dpss.mps.state import MPS, transform
-from qiskit_dpss.results.background import Background
-from qiskit_dpss.results.peaks import Peak, find_peaks
-from qiskit_dpss.results.pooling import Pool, PooledEstimate, announced, own_or
 from qiskit_dpss.results.printing import headline, peak_lines, shots_line, spread_lines
-from qiskit_dpss.results.sample_law import SampleLaw, Sampling
-from qiskit_dpss.results.saving import PathLike, save_values
+from qiskit_dpss.results.statistics.background import Background
+from qiskit_dpss.results.statistics.distribution import SampleDistribution, Sampling
+from qiskit_dpss.results.statistics.peaks import Peak, find_peaks
+from qiskit_dpss.results.statistics.pooling import Pool, PooledEstimate, announced, own_or
+from qiskit_dpss.results.storage.json_values import PathLike, save_values
 
 _NOT_RECORDED = Sampling()
 
@@ -77,7 +77,7 @@ class PhaseEstimate:
 
         On an outcome grid, an outcome's probability is this density times the grid's step.
         """
-        state = self._known_law().state
+        state = self._known_distribution().state
         errors = checks.real("eigenphase", eigenphase) - checks.real_array("phases", phases)
         return np.abs(transform(state, errors)) ** 2 / math.tau
 
@@ -96,22 +96,22 @@ class PhaseEstimate:
         """Write the estimate as JSON, for :func:`load_estimate`. A failure keeps any old file."""
         save_values(path, {"quantity": "phase", "phases": as_values(self)})
 
-    def _known_law(self) -> SampleLaw:
-        if self._law is None:
+    def _known_distribution(self) -> SampleDistribution:
+        if self._distribution is None:
             raise ValueError(
                 "This result is from release 0.1.0, which did not stamp its window; build the "
                 "circuit again from the same arguments, and pass the result to its decode."
             )
-        return self._law
+        return self._distribution
 
     @functools.cached_property
     def _found(self) -> tuple[list[Peak], Background]:
         delta = 1 - self.confidence
-        return find_peaks(self.samples, self.half_width, delta, self._sampling, self._law)
+        return find_peaks(self.samples, self.half_width, delta, self._sampling, self._distribution)
 
     @functools.cached_property
-    def _law(self) -> SampleLaw | None:
-        return SampleLaw(self._state, self._sampling) if self._state.tensors else None
+    def _distribution(self) -> SampleDistribution | None:
+        return SampleDistribution(self._state, self._sampling) if self._state.tensors else None
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}  # and no caches
@@ -147,8 +147,8 @@ def background_of(estimate: PhaseEstimate) -> Background:
 
 def pool_of(estimate: PhaseEstimate) -> Pool:
     """Return the samples with all that pooling needs to know about them."""
-    law, peaks = estimate._known_law(), estimate.peaks()  # noqa: SLF001
-    return Pool(estimate.samples, estimate.half_width, law, peaks, background_of(estimate))
+    distribution, peaks = estimate._known_distribution(), estimate.peaks()  # noqa: SLF001
+    return Pool(estimate.samples, estimate.half_width, distribution, peaks, background_of(estimate))
 
 
 def as_values(estimate: PhaseEstimate) -> dict[str, Any]:

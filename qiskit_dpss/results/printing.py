@@ -7,9 +7,9 @@ import math
 import numpy as np
 from scipy.special import bdtrc
 
-from qiskit_dpss.results.background import SIGNIFICANCE
-from qiskit_dpss.results.circle import signed
-from qiskit_dpss.results.peaks import Peak
+from qiskit_dpss.results.statistics.background import SIGNIFICANCE
+from qiskit_dpss.results.statistics.distribution import signed
+from qiskit_dpss.results.statistics.peaks import Peak
 
 
 def decimals(half_width: float) -> int:

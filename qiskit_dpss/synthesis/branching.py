@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from qiskit_dpss.mps.determinants import Determinants
+from qiskit_dpss.mps.truncate import Determinants
 from qiskit_dpss.synthesis.multiplexor import multiplexed_rotation
 from qiskit_dpss.synthesis.staircase import Op, Staircase, global_phase, rotation
 

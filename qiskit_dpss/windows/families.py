@@ -11,7 +11,12 @@ from scipy.special import i0
 
 from qiskit_dpss import limits
 from qiskit_dpss.mps.polynomial import expand, jacobi_coefficients
-from qiskit_dpss.windows.miss import compress_sum, polynomial_miss, sinc_kernel, solve_half_width
+from qiskit_dpss.windows.confidence import (
+    compress_sum,
+    polynomial_miss,
+    sinc_kernel,
+    solve_half_width,
+)
 
 
 def _terms(dimension: int, half_width: float) -> int:

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 
 from qiskit_dpss import checks
 from qiskit_dpss.windows import families
-from qiskit_dpss.windows.layouts import Coherent, Layout, Recycled, Unary, WholeRegister
-from qiskit_dpss.windows.request import GivenFigures
+from qiskit_dpss.windows.registers import Coherent, ControlRegister, Recycled, Unary, WholeRegister
+from qiskit_dpss.windows.request import GivenTarget
 from qiskit_dpss.windows.sizing import Offset, design
 
 #: The window and circuit of each kind of choice, in the order of the table.
@@ -128,25 +128,27 @@ def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -
     half_width, confidence = checks.half_width(half_width), checks.confidence(confidence)
     recycled = Recycled.on(max_control_qubits)
     textbook = WholeRegister(digit_qubits=1)
-    layouts: dict[str, Layout] = {
+    registers: dict[str, ControlRegister] = {
         "SemiClassicalQPE": recycled,
         "UnaryQPE": Unary(),
         "CoherentQPE": Coherent(),
         "textbook": textbook,
     }
-    kinds = [(window, circuit, layouts[circuit]) for window, circuit in _KINDS]
+    kinds = [(window, circuit, registers[circuit]) for window, circuit in _KINDS]
     kinds.insert(1, ("dpss", "SemiClassicalQPE", replace(recycled, digit_qubits=1)))
 
     choices, refusals = [], []
-    for window, circuit, layout in kinds:
+    for window, circuit, register in kinds:
         offset: Offset = "fixed" if circuit in ("CoherentQPE", "textbook") else "coins"
         try:
-            prepared = design(GivenFigures(window, confidence, half_width), layout, offset).prepared
+            prepared = design(
+                GivenTarget(window, confidence, half_width), register, offset
+            ).prepared
         except ValueError as refusal:
             refusals.append(refusal)
             continue
         dimension = prepared.window.dimension
-        choices.append(Choice(window, circuit, dimension, layout.control_qubits(prepared)))
+        choices.append(Choice(window, circuit, dimension, register.control_qubits(prepared)))
     if not choices:
         raise refusals[0]
     return Plan(half_width, confidence, tuple(dict.fromkeys(choices)), _KINDS)

@@ -24,7 +24,7 @@ class Size:
 
 
 @dataclass(frozen=True)
-class GivenFigures:
+class GivenTarget:
     """A request for the smallest dimension that meets both figures."""
 
     window_name: str
@@ -62,7 +62,7 @@ class GivenHalfWidth:
         return named_window(self.window, self.size.dimension, half_width=self.half_width)
 
 
-Request = GivenFigures | GivenConfidence | GivenHalfWidth
+Request = GivenTarget | GivenConfidence | GivenHalfWidth
 
 
 def check_request(
@@ -88,7 +88,7 @@ def check_request(
                 f"Too few figures: no size, confidence={confidence} and half_width={half_width}. "
                 "Pass a size, or both confidence and half_width."
             )
-        return GivenFigures(str(chosen), confidence, half_width)
+        return GivenTarget(str(chosen), confidence, half_width)
     if half_width is None:
         return GivenConfidence(chosen, size, confidence or DEFAULT_CONFIDENCE)
     if confidence is not None:

@@ -10,8 +10,14 @@ from typing import Literal
 
 from qiskit_dpss import limits
 from qiskit_dpss.windows.dimension import required_dimension, smallest
-from qiskit_dpss.windows.layouts import DELTA_SHARE, MAX_EXTRA_BITS, Aim, Layout, Prepared
-from qiskit_dpss.windows.request import GivenFigures, GivenHalfWidth, Request, Size
+from qiskit_dpss.windows.registers import (
+    DELTA_SHARE,
+    MAX_EXTRA_BITS,
+    Aim,
+    ControlRegister,
+    Prepared,
+)
+from qiskit_dpss.windows.request import GivenHalfWidth, GivenTarget, Request, Size
 from qiskit_dpss.windows.window import Window, named_window
 
 #: How the outcome grid is shifted: by a uniform random angle, by coin flips, or by a constant.
@@ -43,59 +49,72 @@ class Design:
         return math.prod(self.prepared.mps.radices) << self.coins + self.extra_bits
 
 
-def design(request: Request, layout: Layout, offset: Offset = "continuous") -> Design:
+def design(request: Request, register: ControlRegister, offset: Offset = "continuous") -> Design:
     """Find the one of size, confidence and half-width that a request leaves open."""
-    if isinstance(request, GivenFigures):
-        return _find_dimension(request, layout, offset)
-    layout.check(request.size)
+    if isinstance(request, GivenTarget):
+        return _find_dimension(request, register, offset)
+    register.check(request.size)
     if isinstance(request, GivenHalfWidth):
-        return _find_confidence(request.exact_window(), request.half_width, layout, offset)
-    return _find_half_width(request.exact_window(), request.confidence, layout, offset)
+        return _find_confidence(request.exact_window(), request.half_width, register, offset)
+    return _find_half_width(request.exact_window(), request.confidence, register, offset)
 
 
-def _find_confidence(window: Window, half_width: float, layout: Layout, offset: Offset) -> Design:
+def _find_confidence(
+    window: Window, half_width: float, register: ControlRegister, offset: Offset
+) -> Design:
     ideal = min(max(window.confidence(half_width), 1e-9), 1 - limits.MIN_DELTA)
-    draft = _draft(Aim(window, ideal, half_width, offset != "fixed", binding=False), layout, offset)
+    draft = _draft(
+        Aim(window, ideal, half_width, offset != "fixed", binding=False), register, offset
+    )
     confidence = true_confidence(draft, half_width)
     return replace(draft, confidence=confidence)
 
 
-def _find_half_width(window: Window, confidence: float, layout: Layout, offset: Offset) -> Design:
+def _find_half_width(
+    window: Window, confidence: float, register: ControlRegister, offset: Offset
+) -> Design:
     aim = Aim(window, confidence, window.half_width(confidence), offset != "fixed")
-    return with_true_half_width(_draft(aim, layout, offset))
+    return with_true_half_width(_draft(aim, register, offset))
 
 
-def _draft(aim: Aim, layout: Layout, offset: Offset) -> Design:
+def _draft(aim: Aim, register: ControlRegister, offset: Offset) -> Design:
     """Return a design that still has the exact window's figures."""
-    prepared = layout.prepare(aim)
-    coins, extra_bits = _default_coins(prepared, offset), layout.extra_bits(prepared, aim.averaged)
+    prepared = register.prepare(aim)
+    coins, extra_bits = (
+        _default_coins(prepared, offset),
+        register.extra_bits(prepared, aim.averaged),
+    )
     return Design(prepared, offset, coins, aim.confidence, aim.half_width, extra_bits)
 
 
-def _find_dimension(request: GivenFigures, layout: Layout, offset: Offset) -> Design:
+def _find_dimension(request: GivenTarget, register: ControlRegister, offset: Offset) -> Design:
     harmless = DELTA_SHARE * (1 - request.confidence)
-    if (layout.max_infidelity or 0) > harmless:
+    if (register.max_infidelity or 0) > harmless:
         # Spending more would cost queries, so do that only if the bonds leave no choice.
         with contextlib.suppress(ValueError):
-            return _find_dimension(request, replace(layout, max_infidelity=harmless), offset)
-    attempt = functools.cache(lambda dimension: _try_dimension(request, dimension, layout, offset))
+            return _find_dimension(request, replace(register, max_infidelity=harmless), offset)
+    attempt = functools.cache(
+        lambda dimension: _try_dimension(request, dimension, register, offset)
+    )
 
     def enough(dimension: int) -> bool:
-        return attempt(layout.round_up(dimension)).half_width <= request.half_width
+        return attempt(register.round_up(dimension)).half_width <= request.half_width
 
     ideal = required_dimension(request.half_width, request.confidence, request.window_name)
-    return attempt(layout.round_up(smallest(enough, layout.round_up(ideal))))
+    return attempt(register.round_up(smallest(enough, register.round_up(ideal))))
 
 
-def _try_dimension(request: GivenFigures, dimension: int, layout: Layout, offset: Offset) -> Design:
+def _try_dimension(
+    request: GivenTarget, dimension: int, register: ControlRegister, offset: Offset
+) -> Design:
     wanted = request.half_width
-    layout.check(Size(f"half_width={wanted:g}, at dimension {dimension},", dimension))
+    register.check(Size(f"half_width={wanted:g}, at dimension {dimension},", dimension))
     if offset == "fixed":
         # The worst phase misses more often than the average, so aim above the confidence.
         window = named_window(request.window_name, dimension, half_width=wanted)
     else:
         window = named_window(request.window_name, dimension, request.confidence)
-    found = _find_half_width(window, request.confidence, layout, offset)
+    found = _find_half_width(window, request.confidence, register, offset)
     # Queries cost more than coins, so refine the grid before giving a dimension up.
     while (
         0 < found.coins < MAX_EXTRA_BITS and 0 < found.half_width - wanted <= math.tau / found.grid
@@ -106,13 +125,15 @@ def _try_dimension(request: GivenFigures, dimension: int, layout: Layout, offset
 
 def with_true_half_width(draft: Design) -> Design:
     """Return a design with the half-width that its state gives on its grid."""
-    law, guess = draft.prepared.law, draft.prepared.ideal_half_width
-    return replace(draft, half_width=law.half_width(draft.confidence, _visible_grid(draft), guess))
+    distribution, guess = draft.prepared.distribution, draft.prepared.ideal_half_width
+    return replace(
+        draft, half_width=distribution.half_width(draft.confidence, _visible_grid(draft), guess)
+    )
 
 
 def true_confidence(found: Design, half_width: float) -> float:
     """Return the confidence that a design has at another half-width."""
-    return found.prepared.law.confidence(half_width, _visible_grid(found))
+    return found.prepared.distribution.confidence(half_width, _visible_grid(found))
 
 
 def _visible_grid(draft: Design) -> int | None:

@@ -16,7 +16,7 @@ from qiskit_dpss.mps.polynomial import from_polynomial
 from qiskit_dpss.mps.state import MPS, check_dense_length, qubits_for, transform
 from qiskit_dpss.mps.truncate import ROUNDING_INFIDELITY, Source, lossless, truncate
 from qiskit_dpss.windows import families
-from qiskit_dpss.windows.miss import continuous_miss, polynomial_miss, solve_half_width
+from qiskit_dpss.windows.confidence import continuous_miss, polynomial_miss, solve_half_width
 
 DEFAULT_CONFIDENCE = 0.99
 
@@ -123,7 +123,7 @@ class Window:
         count = self.dimension if num_outcomes is None else num_outcomes
         count = checks.integer("num_outcomes", count, self.dimension)
         check_dense_length("num_outcomes", count)
-        return outcome_law(self.amplitudes(), phase, count)
+        return outcome_probabilities(self.amplitudes(), phase, count)
 
     @functools.cached_property
     def _exact(self) -> MPS:
@@ -135,7 +135,7 @@ class Window:
         return continuous_miss(self._exact, half_width)
 
 
-def outcome_law(amplitudes: np.ndarray, phase: float, count: int) -> np.ndarray:
+def outcome_probabilities(amplitudes: np.ndarray, phase: float, count: int) -> np.ndarray:
     """Return |Γ(φ − 2πl/N)|²/N for each of the N outcomes."""
     kicked = amplitudes * np.exp(1j * math.fmod(phase, math.tau) * np.arange(len(amplitudes)))
     return np.abs(np.fft.fft(kicked, count)) ** 2 / count
@@ -212,3 +212,31 @@ def check_infidelity(mps: MPS, bond_dimension: int | None, max_infidelity: float
             f"max_infidelity={max_infidelity:g} is out of reach at bond_dimension="
             f"{bond_dimension}, which gives {mps.infidelity:.3g}; raise either one."
         )
+
+
+def confidence_bound(confidence: float, infidelity: float, *, tight: bool = True) -> float:
+    """Return a confidence that holds for every state within ``infidelity`` of the DPSS.
+
+    Args:
+        confidence: The confidence 1 − δ of the DPSS, at the half-width that it is optimal for.
+        infidelity: The infidelity 1 − F of the prepared state.
+        tight: If true, use δ' <= δ + (1 − F)(1 − δ), which holds because the DPSS is an
+            eigenvector of S(d). If false, use the looser bound of Kristjuhan and Berry,
+            √δ' <= √(Fδ) + √((1 − F)(1 − δ)), which holds for any window.
+
+    Raises:
+        ValueError: If an argument is not a probability.
+
+    Example:
+        >>> from qiskit_dpss import confidence_bound
+        >>> round(confidence_bound(0.99, 1e-4), 6)
+        0.989901
+        >>> round(confidence_bound(0.99, 1e-4, tight=False), 6)
+        0.987912
+    """
+    confidence = checks.confidence(confidence)
+    infidelity = checks.between("infidelity", infidelity, 0, 1)
+    if tight:
+        return confidence * (1 - infidelity)
+    overlap = math.sqrt(confidence * (1 - infidelity)) - math.sqrt((1 - confidence) * infidelity)
+    return max(overlap, 0) ** 2

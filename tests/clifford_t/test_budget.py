@@ -9,8 +9,9 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator, Statevector
 
 from qiskit_dpss import to_clifford_t
-from qiskit_dpss.clifford_t import budget, candidates, lowering, state_error
+from qiskit_dpss.clifford_t import budget, lowering, state_error
 from qiskit_dpss.clifford_t.counting import t_count
+from qiskit_dpss.clifford_t.rotations import candidates
 from tests.clifford_t import clifford_t_oracles as oracles
 from tests.clifford_t.clifford_t_oracles import report
 
@@ -61,7 +62,7 @@ def test_the_metric_predicts_the_infidelity_of_small_errors():
         np.testing.assert_allclose(
             options.build(row).outcomes[0].error, options.errors[row], atol=1e-13
         )
-    ((block, metric),) = state_error.Sweep.of(program).metrics()
+    ((block, metric),) = state_error.StateErrors.of(program).metrics()
     shifts = np.random.default_rng(0).normal(0, 1e-6, len(block))
     moved, queue = source.copy_empty_like(), iter(shifts)
     for item in source.data:

@@ -7,7 +7,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.library import TGate
 
-from qiskit_dpss.clifford_t.counting import estimated_t_count, t_count, unrolled_size
+from qiskit_dpss.clifford_t.counting import estimated_t_count, t_count
+from qiskit_dpss.gates.nesting import unrolled_size
 from tests.clifford_t.clifford_t_oracles import doubled
 
 # The T rows of Table 2 in arXiv:2601.16474, for log2(1/ε) = 5, 10, ..., 30.

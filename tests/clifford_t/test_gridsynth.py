@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from qiskit.synthesis import gridsynth_rz
 
-from qiskit_dpss.clifford_t import gridsynth, norm_equation
+from qiskit_dpss.clifford_t.rotations import gridsynth
+from qiskit_dpss.clifford_t.rotations.ring import solve
 
 
 def decimal_distance(word, angle):
@@ -48,7 +49,7 @@ def test_it_takes_as_few_t_gates_as_qiskits():
 
 def test_a_solution_of_the_norm_equation_has_that_modulus():
     powers = np.exp(1j * np.pi / 4 * np.arange(4))
-    found = {(m, n): norm_equation.solve(m, n) for m in range(40) for n in range(-30, 30)}
+    found = {(m, n): solve(m, n) for m in range(40) for n in range(-30, 30)}
     solved = {key: value for key, value in found.items() if value is not None}
     assert {(2, 1), (3, 0), (5, 0), (17, 0), (5, 2), (9, 0)} <= set(solved)
     for (m, n), value in solved.items():

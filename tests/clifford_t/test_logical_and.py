@@ -8,7 +8,7 @@ from qiskit.circuit import Gate
 from qiskit.quantum_info import DensityMatrix, Operator, random_statevector
 
 from qiskit_dpss import cost_report, t_count, to_clifford_t
-from qiskit_dpss.clifford_t.logical_and import ComputeAnd, UncomputeAnd
+from qiskit_dpss.gates.logical_and import ComputeAnd, UncomputeAnd
 from tests.clifford_t.clifford_t_oracles import is_flat_clifford_t, report, run_dense
 
 

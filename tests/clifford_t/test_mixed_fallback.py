@@ -8,8 +8,9 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm3
 from qiskit.quantum_info import Operator, Statevector, partial_trace
 
 from qiskit_dpss import to_clifford_t
-from qiskit_dpss.clifford_t import assembly, lowering, mixed_fallback
+from qiskit_dpss.clifford_t import assembly, lowering
 from qiskit_dpss.clifford_t.counting import t_count
+from qiskit_dpss.clifford_t.rotations import mixed_fallback
 from tests.clifford_t import clifford_t_oracles as oracles
 from tests.clifford_t.clifford_t_oracles import report
 

@@ -13,8 +13,8 @@ from qiskit.circuit import Clbit, Parameter, Qubit, library
 from qiskit.quantum_info import Operator, Statevector, random_clifford, random_unitary
 
 from qiskit_dpss import to_clifford_t
-from qiskit_dpss.clifford_t import gridsynth
 from qiskit_dpss.clifford_t.counting import t_count
+from qiskit_dpss.clifford_t.rotations import gridsynth
 from tests.clifford_t import clifford_t_oracles as oracles
 from tests.clifford_t.clifford_t_oracles import report
 

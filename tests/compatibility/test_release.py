@@ -178,3 +178,33 @@ def test_a_pickle_opens_before_the_library_is_imported(release):
 def test_a_pickled_circuit_is_still_simulated_without_running_each_shot(release, name):
     result = submit(unpickled(release, f"{name}.object"), shots=10**5, seed=1).result()
     assert np.mean(np.abs(result.samples - cases.answer(name)) <= result.half_width) > 0.97
+
+
+class Naming(pickle.Unpickler):
+    """Notes what a pickle names in the library."""
+
+    def __init__(self, value):
+        super().__init__(io.BytesIO(pickle.dumps(value)))
+        self.names = set()
+
+    def find_class(self, module, name):
+        if module.startswith("qiskit_dpss"):
+            self.names.add(f"{module}.{name}")
+        return super().find_class(module, name)
+
+
+@pytest.mark.parametrize("release", [max(RECORDS)])
+def test_a_new_pickle_names_one_entry_point(release):
+    names = set()
+    for name in (name[:-7] for name in FILES[release] if name.endswith(".pickle")):
+        (naming := Naming(unpickled(release, name))).load()
+        names |= naming.names
+    assert names == {"qiskit_dpss.pickles.restore"}
+
+
+def test_a_pickle_of_a_later_format_is_refused(monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr(qiskit_dpss.pickles, "PICKLE_FORMAT", 99)
+        data = pickle.dumps(qiskit_dpss.Window.sine(4))
+    with pytest.raises(ValueError, match="upgrade qiskit_dpss"):
+        pickle.loads(data)

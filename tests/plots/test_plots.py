@@ -26,7 +26,7 @@ from qiskit_dpss import (
     plot_half_widths,
     plot_window,
 )
-from qiskit_dpss.results.from_metadata import estimate_from
+from qiskit_dpss.results.decoder import estimate_from
 from tests.oracles import circle_distance
 from tests.results.runs import decoder_of, released, run, with_rule
 

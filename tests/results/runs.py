@@ -15,7 +15,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2
 
 from qiskit_dpss import SemiClassicalQPE
-from qiskit_dpss.circuits.sealing import record_of
+from qiskit_dpss.circuits.record import record_of
 from qiskit_dpss.results.energy_map import EnergyMap, EnergyRule
 
 
@@ -60,10 +60,10 @@ def draw_outcomes(amplitudes, grid, shifted, rng):
 
 def drawn_result(decoder, phases, rng, bindings, each, shots=None, weights=None):
     """A run with offsets over the whole circle, in place of any coins."""
-    amplitudes = decoder.law.state.amplitudes()
+    amplitudes = decoder.distribution.state.amplitudes()
     offsets, grid = rng.uniform(0, 2 * np.pi, bindings), len(amplitudes)
     shifted = rng.choice(phases, (bindings, each), p=weights) + offsets[:, None]
-    stamp = decoder.with_drawn_offsets(offsets, num_outcomes=grid, shots=shots).stamp()
+    stamp = decoder.with_drawn_offsets(offsets, num_outcomes=grid, shots=shots).to_metadata()
     return as_result(draw_outcomes(amplitudes, grid, shifted, rng), (grid - 1).bit_length(), stamp)
 
 
@@ -101,7 +101,7 @@ def noisy_outcomes(amplitudes, shifted, rng, depolarising=0.0, decay=0.0, lost=0
 
 def run(decoder, phases, shots, rng, weights=None, bindings=None, **noise):
     """The phases of a run. With ``bindings``, offsets over the circle replace the circuit's."""
-    amplitudes = decoder.law.state.amplitudes()
+    amplitudes = decoder.distribution.state.amplitudes()
     size, true = len(amplitudes), rng.choice(phases, shots, p=weights)
 
     def outcomes(shifted):

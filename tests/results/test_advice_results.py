@@ -21,7 +21,7 @@ from qiskit_dpss import (
     plot_half_widths,
     plot_window,
 )
-from qiskit_dpss.results.from_metadata import estimate_from
+from qiskit_dpss.results.decoder import estimate_from
 from tests.compatibility import cases
 from tests.results.runs import as_result, decoder_of, released, run, sample, with_rule
 
@@ -64,7 +64,7 @@ def free(*arguments, **options):
 
 
 def drawn(outcomes):
-    stamp = decoder_of(3).with_drawn_offsets([0.1, 0.2], num_outcomes=8).stamp()
+    stamp = decoder_of(3).with_drawn_offsets([0.1, 0.2], num_outcomes=8).to_metadata()
     return as_result(outcomes, 3, stamp)
 
 

@@ -14,9 +14,10 @@ from qiskit.result import QuasiDistribution
 from scipy.stats import binom
 
 from qiskit_dpss import EnergyExperiment, SemiClassicalQPE, decode, estimate_energy
-from qiskit_dpss.circuits.sealing import record_of
-from qiskit_dpss.results.from_metadata import estimate_from
+from qiskit_dpss.circuits.record import record_of
+from qiskit_dpss.results.decoder import estimate_from
 from tests.compatibility import cases
+from tests.compatibility.test_release import RECORDS
 from tests.oracles import fourier_law, plausible
 from tests.results.runs import as_result, decoder_of, drawn_result, released, run, sample, with_rule
 
@@ -87,7 +88,7 @@ def test_a_key_that_one_stamp_lacks_does_not_pass():
     energy = with_rule(plain)
     for ours, theirs in [(plain, energy), (energy, plain), (energy, with_rule(plain, cosine=True))]:
         with pytest.raises(ValueError, match="another circuit"):
-            ours.decode(as_result([5], 11, theirs.stamp()))
+            ours.decode(as_result([5], 11, theirs.to_metadata()))
 
 
 def test_a_sweep_is_never_pooled():
@@ -150,7 +151,7 @@ def test_a_huge_count_is_refused_at_once(count):
         phase_qpe().decode({"0" * 11: count})
 
 
-@pytest.mark.parametrize("name", cases.CIRCUITS)
+@pytest.mark.parametrize("name", [n for n in cases.CIRCUITS if n in RECORDS["0.1.0"]["runs"]])
 def test_phase_results_of_the_first_release_decode_alone(name):
     result, run = released(name)
     estimate = decode(result, **run["options"])
@@ -176,7 +177,11 @@ def test_a_stamp_of_format_2_keeps_its_meaning():
 
 
 def test_damaged_and_newer_stamps():
-    stamp = with_rule(decoder_of(3), overlap=0.5).with_drawn_offsets([0.1], num_outcomes=8).stamp()
+    stamp = (
+        with_rule(decoder_of(3), overlap=0.5)
+        .with_drawn_offsets([0.1], num_outcomes=8)
+        .to_metadata()
+    )
     assert decode(as_result([[3]], 3, stamp)).overlap == 0.5
     damaged = [[], "text", *({k: v for k, v in stamp.items() if k != key} for key in stamp)]
     damaged += [stamp | {key: bad} for key in stamp for bad in ("x", None, [[]], np.nan)]
@@ -195,7 +200,7 @@ def test_shared_offsets_are_not_taken_as_independent_for_the_lowest_sample():
         decode(drawn_result(decoder, [1.0], rng, *shape)).confidence for shape in [(20, 1), (1, 20)]
     )
     # On one offset, the ground state's hits and the misses are those of a single fixed grid.
-    amplitudes, errors = decoder.law.state.amplitudes(), 2 * np.pi * np.arange(32) / 32
+    amplitudes, errors = decoder.distribution.state.amplitudes(), 2 * np.pi * np.arange(32) / 32
     worst = min(
         fourier_law(amplitudes, phase, 32)[abs(errors - phase) <= decoder.half_width].sum()
         for phase in np.linspace(3, 3.2, 400)
@@ -232,7 +237,7 @@ def test_an_amplitude_stays_in_range_and_holds_at_the_ends(probability, shots):
 
 def test_an_expectation_value_prints_what_it_is():
     decoder = with_rule(decoder_of(), True, None, "expectation", 1.0, 2.0)
-    estimate = decode(as_result([512], 11, decoder.stamp()))
+    estimate = decode(as_result([512], 11, decoder.to_metadata()))
     assert str(estimate).splitlines() == [
         "expectation value = 1.000 ± 0.436 at 99% confidence",
         "from 1 shot of 31 queries",

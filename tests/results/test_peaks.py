@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 
 from qiskit_dpss import Window
-from qiskit_dpss.results import peaks
-from qiskit_dpss.results.circle import wrap_phase
 from qiskit_dpss.results.printing import headline
-from qiskit_dpss.results.sample_law import Sampling
+from qiskit_dpss.results.statistics import peaks
+from qiskit_dpss.results.statistics.distribution import Sampling, wrap_phase
 from tests.oracles import circle_distance, fourier_law, plausible
 
 

@@ -7,7 +7,7 @@ import pytest
 from qiskit.circuit.library import PhaseGate, XGate
 
 from qiskit_dpss import SemiClassicalQPE, estimate_phase
-from qiskit_dpss.results.from_metadata import estimate_from
+from qiskit_dpss.results.decoder import estimate_from
 from tests.oracles import circle_distance, plausible
 from tests.results.runs import decoder_of, run, with_rule
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from qiskit_dpss import limits, load_estimate
-from qiskit_dpss.results.from_metadata import estimate_from
+from qiskit_dpss.results.decoder import estimate_from
 from tests.results.runs import decoder_of, run, with_rule
 
 KINDS = {

@@ -5,8 +5,8 @@ import pytest
 from qiskit.circuit import Parameter
 
 from qiskit_dpss import SemiClassicalQPE, estimate_phase
-from qiskit_dpss.results.peaks import is_vouched_for
-from qiskit_dpss.results.sample_law import SampleLaw, Sampling
+from qiskit_dpss.results.statistics.distribution import SampleDistribution, Sampling
+from qiskit_dpss.results.statistics.peaks import is_vouched_for
 from tests.oracles import circle_distance, plausible
 from tests.results.runs import decoder_of, run
 
@@ -58,7 +58,10 @@ def test_two_close_peaks(options):
 @pytest.mark.parametrize(("offset", "shots"), [("random", 20), (0.0, 200)])
 def test_samples_vouch_for_an_eigenphase_and_never_for_a_gap(offset, shots):
     decoder, rng = decoder_of(offset=offset), np.random.default_rng(0)
-    law, width = SampleLaw(decoder.law.state, Sampling(decoder.num_outcomes)), decoder.half_width
+    law, width = (
+        SampleDistribution(decoder.distribution.state, Sampling(decoder.num_outcomes)),
+        decoder.half_width,
+    )
     for centre in np.linspace(1, 1.2, 9):
         samples = run(decoder, [centre - width, centre + width], 3000, rng).samples
         assert not is_vouched_for(centre, samples, width, 0.01, law)

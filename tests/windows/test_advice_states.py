@@ -20,7 +20,7 @@ from qiskit_dpss import (
     required_dimension,
 )
 from qiskit_dpss.circuits.coherent_qpe import measured
-from qiskit_dpss.operators.state_gates import state_circuit
+from qiskit_dpss.inputs.trial_state import state_circuit
 
 ROUGH = np.random.default_rng(0).normal(size=2**14)
 ROUGH_TENSORS = Window.from_amplitudes(ROUGH).mps().tensors

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from qiskit_dpss import Window
-from qiskit_dpss.windows.miss import GridMiss
+from qiskit_dpss.windows.confidence import GridMiss
 from tests.oracles import circle_distance, fourier_law
 
 

@@ -1,0 +1,1 @@
+"""Phases, energies and amplitudes, from a question to an estimate."""

@@ -1,0 +1,242 @@
+"""Amplitude estimation: a probability or an expectation value, with its interval, from one shot."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Self, cast
+
+from qiskit.primitives import BaseSamplerV2
+from qiskit.providers import BackendV2
+
+from qiskit_dpss import checks, limits
+from qiskit_dpss.algorithms.phase import run
+from qiskit_dpss.checks import SeedLike
+from qiskit_dpss.circuits.coherent_qpe import CoherentQPE, measured
+from qiskit_dpss.circuits.estimator import PhaseEstimator, attach_energy_rule
+from qiskit_dpss.circuits.experiment import Experiment
+from qiskit_dpss.circuits.semiclassical_qpe import SemiClassicalQPE
+from qiskit_dpss.hardware.pub import unpack
+from qiskit_dpss.inputs.hamiltonian import HamiltonianLike
+from qiskit_dpss.inputs.trial_state import StateLike
+from qiskit_dpss.qubitization.grover import QubitsLike, amplitude_walk, expectation_walk
+from qiskit_dpss.qubitization.walk import QubitizedWalk
+from qiskit_dpss.results.decoding import decode
+from qiskit_dpss.results.energy_map import EnergyMap, EnergyRule
+from qiskit_dpss.results.mapped_estimates import ExpectationEstimate
+
+# The error of a state's gates, as a share of half the range, and that of adding the constant.
+_GATE_ERROR, _ROUNDING = 1e-10, 1e-14
+
+
+@dataclass(frozen=True)
+class _Request:
+    precision: float
+    confidence: float
+    shots: int
+    coherent: bool
+
+    @classmethod
+    def of(cls, precision: float, confidence: float, shots: int, coherent: bool) -> _Request:
+        return cls(
+            checks.positive("precision", precision),
+            checks.confidence(confidence),
+            checks.integer("shots", shots, 1, limits.MAX_SHOTS),
+            checks.flag("coherent", coherent),
+        )
+
+    def circuit(self, walk: QubitizedWalk, quantity: str) -> PhaseEstimator:
+        """The cosine's slope is at most the normalization, so that scales the precision."""
+        scale = walk.normalization
+        bias = _GATE_ERROR * scale + _ROUNDING * abs(walk.constant)
+        if self.precision < 10 * bias:
+            raise ValueError(
+                f"precision={self.precision:g} is past the limit that rounding sets; pass at "
+                f"least {10.1 * bias:.3g}."
+            )
+        half_width = min((self.precision - bias) / scale, math.pi / 2)
+        estimator = CoherentQPE if self.coherent else SemiClassicalQPE
+        try:
+            qpe = measured(estimator(walk, confidence=self.confidence, half_width=half_width))
+        except ValueError as error:
+            raise ValueError(
+                f"precision={self.precision:g} at confidence={self.confidence} is out of reach; "
+                "pass a larger precision or a lower confidence."
+            ) from error
+        values = EnergyMap(walk.constant, scale, cosine=True, bias=bias)
+        attach_energy_rule(qpe, EnergyRule(values, self.confidence, quantity=quantity))
+        return qpe
+
+
+class AmplitudeExperiment(Experiment[ExpectationEstimate]):
+    """The circuit and decoder of :func:`estimate_amplitude`, for running it yourself or costing it.
+
+    Pass the experiment to :func:`submit`, or run :attr:`circuit` for :attr:`shots` shots and pass
+    the result to :meth:`decode`. The arguments and errors are those of :func:`estimate_amplitude`.
+
+    Example:
+        >>> from qiskit.primitives import StatevectorSampler
+        >>> from qiskit_dpss import AmplitudeExperiment
+        >>> experiment = AmplitudeExperiment([0.8, 0.6], 0, precision=0.05, coherent=True)
+        >>> job = StatevectorSampler(seed=1).run([experiment.circuit], shots=experiment.shots)
+        >>> low, high = experiment.decode(job.result()).interval
+        >>> low < 0.36 < high
+        True
+    """
+
+    def __init__(
+        self,
+        state_preparation: StateLike,
+        objective_qubits: QubitsLike,
+        *,
+        precision: float,
+        confidence: float = 0.99,
+        shots: int = 1,
+        coherent: bool = False,
+    ) -> None:
+        request = _Request.of(precision, confidence, shots, coherent)
+        walk = amplitude_walk(state_preparation, objective_qubits)
+        self._circuit, self._shots = request.circuit(walk, "amplitude"), request.shots
+
+    @classmethod
+    def from_observable(
+        cls,
+        observable: HamiltonianLike,
+        state_preparation: StateLike | None,
+        *,
+        precision: float,
+        confidence: float = 0.99,
+        shots: int = 1,
+        coherent: bool = False,
+    ) -> Self:
+        """Build the experiment of :func:`estimate_expectation`, with its arguments and errors.
+
+        Example:
+            >>> from qiskit.quantum_info import Pauli
+            >>> from qiskit_dpss import AmplitudeExperiment
+            >>> experiment = AmplitudeExperiment.from_observable(Pauli("ZZ"), "01", precision=0.01)
+            >>> experiment.circuit.num_queries
+            385
+        """
+        request = _Request.of(precision, confidence, shots, coherent)
+        walk = expectation_walk(observable, state_preparation, request.precision)
+        experiment = object.__new__(cls)
+        vars(experiment).update(_circuit=request.circuit(walk, "expectation"), _shots=request.shots)
+        return experiment
+
+
+def estimate_amplitude(
+    state_preparation: StateLike,
+    objective_qubits: QubitsLike,
+    *,
+    precision: float,
+    confidence: float = 0.99,
+    shots: int = 1,
+    backend: BackendV2 | None = None,
+    sampler: BaseSamplerV2 | None = None,
+    seed: SeedLike = None,
+    coherent: bool = False,
+    progress: bool = True,
+) -> ExpectationEstimate:
+    """Estimate the probability that some qubits of a state all read 1.
+
+    One shot is the whole estimate. It takes about 1.3/precision Grover steps at 95% confidence and
+    1.8/precision at 99%, before the size is rounded up. Each step runs the state's circuit once
+    forwards and once backwards. The interval holds for every probability, 0 and 1 included.
+
+    Args:
+        state_preparation: The state, as a circuit or gate that can be inverted, or in any other
+            form that :func:`estimate_energy` takes and that shows its width.
+        objective_qubits: The qubit or qubits that must all read 1. For a transpiled circuit, they
+            are indices into the circuit as it was written.
+        precision: The largest half-width of the interval.
+        confidence: The probability that the interval holds.
+        shots: The number of samples. More of them show noise, and allow ``pooled()``.
+        backend: As for :func:`estimate_phase`.
+        sampler: As for :func:`estimate_phase`.
+        seed: As for :func:`estimate_phase`.
+        coherent: Whether to use :class:`CoherentQPE`, for a backend or sampler without dynamic
+            circuits. It has about log2(1/precision) + 4 control qubits in place of three.
+        progress: Whether to show a status line once the work has taken a few seconds.
+
+    Raises:
+        ValueError: If the objective qubits are none, repeated or out of range; if the state cannot
+            be inverted or has unbound parameters; or if the precision is past a limit.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_dpss import estimate_amplitude
+        >>> circuit = QuantumCircuit(2)
+        >>> _ = circuit.h([0, 1])
+        >>> result = estimate_amplitude(circuit, [0, 1], precision=0.001, confidence=0.95, seed=1)
+        >>> round(result.value, 2), result.num_queries
+        (0.25, 1537)
+    """
+    build = functools.partial(
+        AmplitudeExperiment,
+        state_preparation,
+        objective_qubits,
+        precision=precision,
+        confidence=confidence,
+        shots=shots,
+        coherent=coherent,
+    )
+    result = run(lambda: unpack(build()), backend, sampler, seed, progress)
+    return cast("ExpectationEstimate", decode(result))
+
+
+def estimate_expectation(
+    observable: HamiltonianLike,
+    state_preparation: StateLike | None,
+    *,
+    precision: float,
+    confidence: float = 0.99,
+    shots: int = 1,
+    backend: BackendV2 | None = None,
+    sampler: BaseSamplerV2 | None = None,
+    seed: SeedLike = None,
+    coherent: bool = False,
+    progress: bool = True,
+) -> ExpectationEstimate:
+    """Estimate the expectation value of an observable in a state, which need not be an eigenstate.
+
+    Let c be the coefficient of the identity, and λ the sum of the other coefficients' magnitudes.
+    The interval lies within c ± λ. One shot takes about 3.5 λ/precision steps at 99% confidence,
+    before the size is rounded up, and ⌈log2 L⌉ ancillas for L terms.
+
+    Args:
+        observable: A Pauli sum or Hermitian matrix, as for :func:`estimate_energy`.
+        state_preparation: The state, as for :func:`estimate_energy`. It must have an inverse.
+        precision: The largest half-width of the interval, in the observable's units.
+        confidence: The probability that the interval holds.
+        shots: As for :func:`estimate_amplitude`.
+        backend: As for :func:`estimate_phase`.
+        sampler: As for :func:`estimate_phase`.
+        seed: As for :func:`estimate_phase`.
+        coherent: As for :func:`estimate_amplitude`.
+        progress: As for :func:`estimate_amplitude`.
+
+    Raises:
+        ValueError: If the observable is not Hermitian, the widths differ, the state cannot be
+            inverted, a parameter is unbound, or the precision is past a limit.
+
+    Example:
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> from qiskit_dpss import estimate_expectation
+        >>> observable = SparsePauliOp(["I", "X", "Z"], [2, 0.5, 1])
+        >>> result = estimate_expectation(observable, [0.8, 0.6], precision=0.001, seed=1)
+        >>> round(result.value, 2)
+        2.76
+    """
+    build = functools.partial(
+        AmplitudeExperiment.from_observable,
+        observable,
+        state_preparation,
+        precision=precision,
+        confidence=confidence,
+        shots=shots,
+        coherent=coherent,
+    )
+    result = run(lambda: unpack(build()), backend, sampler, seed, progress)
+    return cast("ExpectationEstimate", decode(result))

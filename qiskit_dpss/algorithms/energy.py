@@ -1,0 +1,244 @@
+"""Energy estimation: from a Hamiltonian and a trial state to an interval."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, cast
+
+from qiskit.primitives import BaseSamplerV2
+from qiskit.providers import BackendV2
+
+from qiskit_dpss import checks, limits
+from qiskit_dpss.algorithms.energy_methods import METHODS, Encoding, Problem, SpectrumLike, encode
+from qiskit_dpss.algorithms.phase import run
+from qiskit_dpss.checks import SeedLike
+from qiskit_dpss.circuits.coherent_qpe import CoherentQPE, measured
+from qiskit_dpss.circuits.estimator import PhaseEstimator, attach_energy_rule
+from qiskit_dpss.circuits.experiment import DEFAULT_SHOTS, Experiment
+from qiskit_dpss.circuits.semiclassical_qpe import SemiClassicalQPE
+from qiskit_dpss.circuits.unary_qpe import UnaryQPE
+from qiskit_dpss.hardware.pub import unpack
+from qiskit_dpss.inputs.hamiltonian import HamiltonianLike
+from qiskit_dpss.inputs.trial_state import StateLike
+from qiskit_dpss.qubitization.walk import QubitizedWalk
+from qiskit_dpss.results.decoding import decode
+from qiskit_dpss.results.energy_map import EnergyRule
+from qiskit_dpss.results.mapped_estimates import EnergyEstimate
+from qiskit_dpss.results.statistics import lowest_sample
+from qiskit_dpss.windows.registers import Coherent, ControlRegister, Recycled, Unary
+from qiskit_dpss.windows.request import GivenTarget
+from qiskit_dpss.windows.sizing import Design, Offset, design
+
+
+class EnergyExperiment(Experiment[EnergyEstimate]):
+    """The circuit and decoder of :func:`estimate_energy`, for running it yourself or costing it.
+
+    Run :attr:`circuit` for :attr:`shots` shots and pass the result to :meth:`decode`. The arguments
+    and errors are those of :func:`estimate_energy`, less the arguments that say how to run.
+
+    Example:
+        >>> from qiskit import transpile
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> from qiskit_aer import AerSimulator
+        >>> from qiskit_dpss import EnergyExperiment
+        >>> hamiltonian = SparsePauliOp(["X", "Z"], [0.6, 0.8])
+        >>> experiment = EnergyExperiment(hamiltonian, [0, 1], precision=0.01, overlap=0.8)
+        >>> backend = AerSimulator(seed_simulator=1)
+        >>> job = backend.run(transpile(experiment.circuit, backend), shots=experiment.shots)
+        >>> low, high = experiment.decode(job.result()).interval
+        >>> low < -1 < high
+        True
+    """
+
+    def __init__(
+        self,
+        hamiltonian: HamiltonianLike | QubitizedWalk,
+        state_preparation: StateLike | None,
+        *,
+        precision: float,
+        confidence: float = 0.99,
+        method: str = "exact",
+        overlap: float | None = None,
+        shots: int | None = None,
+        spectrum: SpectrumLike | None = None,
+        unary: bool = False,
+        coherent: bool = False,
+        max_control_qubits: int = 3,
+    ) -> None:
+        precision = checks.positive("precision", precision)
+        confidence, overlap = checks.confidence(confidence), _check_overlap(overlap)
+        method = checks.choice("method", method, METHODS)
+        shots = None if shots is None else checks.integer("shots", shots, 1, limits.MAX_SHOTS)
+        build, register, offset = _estimator(unary, coherent, max_control_qubits)
+        problem = Problem.of(hamiltonian, state_preparation, precision, overlap, spectrum)
+        encoding = encode(problem, method)
+        if shots and encoding.overlap:
+            least = lowest_sample.fewest_shots(confidence, encoding.overlap)
+            if shots < least:
+                raise ValueError(
+                    f"shots={shots} may all miss the ground state at overlap={overlap}; pass at "
+                    f"least {least}, or leave shots out."
+                )
+        try:
+            self._shots, settled = _size(encoding, confidence, shots, register, offset)
+            unitary = encoding.finish(settled, self._shots)
+            circuit = build(
+                unitary.powers,
+                confidence=settled.confidence,
+                half_width=encoding.half_width,
+                state_preparation=problem.preparation,
+            )
+        except ValueError as error:
+            raise ValueError(
+                f"precision={precision:g} at confidence={confidence} is out of reach. {error}"
+            ) from None
+        self._trotter_steps, self._trotter_error = unitary.trotter_steps, unitary.trotter_error
+        rule = EnergyRule(unitary.energies, confidence, overlap, encoding.overlap)
+        self._circuit = measured(circuit)
+        attach_energy_rule(self._circuit, rule, pinned=unitary.pinned)
+
+    @property
+    def trotter_steps(self) -> int | None:
+        """The second-order Trotter steps in one query, or ``None`` for the other methods."""
+        return self._trotter_steps
+
+    @property
+    def trotter_error(self) -> str | None:
+        """How the Trotter error is known to fit the interval, or ``None`` for the other methods.
+
+        It is ``"computed"`` if the steps were diagonalised on the trial state's sector, and
+        ``"bound"`` if they come from the commutator bound.
+        """
+        return self._trotter_error
+
+
+def estimate_energy(
+    hamiltonian: HamiltonianLike | QubitizedWalk,
+    state_preparation: StateLike | None,
+    *,
+    precision: float,
+    confidence: float = 0.99,
+    method: str = "exact",
+    overlap: float | None = None,
+    shots: int | None = None,
+    backend: BackendV2 | None = None,
+    sampler: BaseSamplerV2 | None = None,
+    seed: SeedLike = None,
+    spectrum: SpectrumLike | None = None,
+    unary: bool = False,
+    coherent: bool = False,
+    max_control_qubits: int = 3,
+    progress: bool = True,
+) -> EnergyEstimate:
+    """Estimate an energy of a Hamiltonian, with an interval that holds.
+
+    With ``overlap``, the result is the ground-state energy, which here means the lowest energy that
+    the trial state overlaps. Without it, the result is the strongest peak in the trial state's
+    spectrum, **which need not be the ground state**.
+
+    Args:
+        hamiltonian: A ``SparsePauliOp``, ``SparseObservable`` or ``Pauli``; a list or dict of
+            labels and coefficients; OpenFermion's ``QubitOperator``; a dense or sparse Hermitian
+            matrix; or a :class:`QubitizedWalk`, which implies qubitization. In labels and matrices,
+            qubit 0 is the last letter and the lowest bit.
+        state_preparation: The trial state: a circuit, a gate, a bit string such as ``"0011"``, or
+            whatever :class:`MPSPrep` takes.
+        precision: The largest half-width of the interval, in the Hamiltonian's units.
+        confidence: The probability that the interval holds.
+        method: ``"exact"`` uses exp(iHt) itself. On more than 10 qubits that has no gates, and only
+            the default simulator runs it. ``"trotter"`` takes second-order steps, whose error the
+            interval includes. ``"qubitization"`` uses the walk operator of the Pauli sum.
+        overlap: A lower bound on the trial state's squared overlap with the ground state. The
+            lowest of several samples is then reported.
+        shots: The number of samples. The default is 1024, or with ``overlap`` the number that takes
+            the fewest queries in all.
+        backend: As for :func:`estimate_phase`.
+        sampler: As for :func:`estimate_phase`.
+        seed: As for :func:`estimate_phase`.
+        spectrum: Bounds (lowest, highest) on the energies that the trial state touches, or
+            ``"sector"`` to have them found. They save queries. Qubitization has no use for them.
+        unary: Whether to use :class:`UnaryQPE`, for up to a fifth fewer queries on more qubits.
+        coherent: Whether to use :class:`CoherentQPE`, for a backend with no dynamic circuits.
+        max_control_qubits: As for :class:`SemiClassicalQPE`.
+        progress: Whether to show a status line once the work has taken a few seconds.
+
+    Raises:
+        ValueError: If the Hamiltonian is not Hermitian, a parameter is unbound, the widths differ,
+            a limit is passed, or the simulation refutes ``spectrum`` or ``overlap``.
+
+    Example:
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> from qiskit_dpss import estimate_energy
+        >>> hamiltonian = SparsePauliOp(["I", "X", "Z"], [-20, 0.6, 0.8])
+        >>> result = estimate_energy(hamiltonian, [0, 1], precision=1e-3, overlap=0.8, seed=1)
+        >>> round(result.energy, 2), result.half_width <= 1e-3
+        (-21.0, True)
+    """
+    build = functools.partial(
+        EnergyExperiment,
+        hamiltonian,
+        state_preparation,
+        precision=precision,
+        confidence=confidence,
+        method=method,
+        overlap=overlap,
+        shots=shots,
+        spectrum=spectrum,
+        unary=unary,
+        coherent=coherent,
+        max_control_qubits=max_control_qubits,
+    )
+    result = run(lambda: unpack(build()), backend, sampler, seed, progress)
+    return cast("EnergyEstimate", decode(result))
+
+
+def _estimator(
+    unary: bool, coherent: bool, max_control_qubits: int
+) -> tuple[Callable[..., PhaseEstimator], ControlRegister, Offset]:
+    """Return what builds the circuit, and how that circuit is sized."""
+    unary, coherent = checks.flag("unary", unary), checks.flag("coherent", coherent)
+    if unary and coherent:
+        raise ValueError("unary=True and coherent=True name two circuits; leave one out.")
+    if unary:
+        return UnaryQPE, Unary(), "coins"
+    if coherent:
+        return CoherentQPE, Coherent(), "fixed"
+    build = functools.partial(SemiClassicalQPE, max_control_qubits=max_control_qubits)
+    return build, Recycled.on(max_control_qubits), "coins"
+
+
+def _check_overlap(overlap: Any) -> float | None:
+    if overlap is None:
+        return None
+    number = checks.real("overlap", overlap)
+    if not limits.MIN_OVERLAP <= number <= 1:
+        raise ValueError(
+            f"overlap={overlap} is out of range; pass a squared overlap from "
+            f"{limits.MIN_OVERLAP:g} to 1."
+        )
+    return number
+
+
+def _size(
+    encoding: Encoding,
+    confidence: float,
+    shots: int | None,
+    register: ControlRegister,
+    offset: Offset,
+) -> tuple[int, Design]:
+    """Return the number of shots, and the smallest design that is sure enough for each."""
+
+    def settle(each: float) -> Design:
+        return design(
+            GivenTarget("dpss", checks.confidence(each), encoding.half_width), register, offset
+        )
+
+    overlap = encoding.overlap
+    if overlap is None:
+        return shots or DEFAULT_SHOTS, settle(confidence)
+    if shots is None:
+        shots = lowest_sample.cheapest_shots(
+            confidence, overlap, lambda each: settle(each).dimension
+        )
+    return shots, settle(lowest_sample.shot_confidence(confidence, overlap, shots))

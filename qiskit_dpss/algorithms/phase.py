@@ -1,0 +1,74 @@
+"""Running a phase-estimation circuit, and waiting for its phases."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from qiskit.primitives import BaseSamplerV2, PrimitiveResult
+from qiskit.providers import BackendV2
+
+from qiskit_dpss.checks import SeedLike
+from qiskit_dpss.circuits.estimator import PhaseEstimator
+from qiskit_dpss.circuits.experiment import DEFAULT_SHOTS
+from qiskit_dpss.circuits.record import record_of
+from qiskit_dpss.feedback import Progress
+from qiskit_dpss.hardware.destination import check_run_arguments
+from qiskit_dpss.hardware.job import launch, outcomes_of
+from qiskit_dpss.hardware.pub import runnable
+from qiskit_dpss.results.phase_estimate import PhaseEstimate
+
+
+def estimate_phase(
+    qpe: PhaseEstimator,
+    *,
+    shots: int = DEFAULT_SHOTS,
+    backend: BackendV2 | None = None,
+    sampler: BaseSamplerV2 | None = None,
+    seed: SeedLike = None,
+    progress: bool = True,
+) -> PhaseEstimate:
+    """Run a phase-estimation circuit and decode it.
+
+    With no backend and no sampler, the default simulator draws noiseless shots. Otherwise this
+    is :func:`submit` and a wait for the job. If the wait is interrupted or the connection drops,
+    the exception names the job's id and says how to carry on.
+
+    Args:
+        qpe: A :class:`SemiClassicalQPE`, :class:`UnaryQPE` or :class:`CoherentQPE`. A ``Parameter``
+            offset is drawn for you; any other parameter must be bound.
+        shots: The number of shots.
+        backend: The backend to transpile for, and to run on unless ``sampler`` is given.
+        sampler: A ``SamplerV2``. Pass ``backend`` too if the sampler does not expose its own.
+        seed: Seeds the transpiler, the offsets and the simulator. Different seeds give independent
+            runs. A sampler that you pass keeps its own seed.
+        progress: Whether to show a status line once the run has taken a few seconds.
+
+    Raises:
+        TypeError: If ``qpe`` is a plain circuit, as ``transpile`` and QPY return.
+        ValueError: If a parameter is unbound, the backend or sampler cannot run the circuit, or
+            the job is past IBM's limits.
+
+    Example:
+        >>> from qiskit.circuit.library import TGate, XGate
+        >>> from qiskit_dpss import SemiClassicalQPE, estimate_phase
+        >>> qpe = SemiClassicalQPE(TGate(), 8, state_preparation=XGate())
+        >>> print(estimate_phase(qpe, seed=1))
+        phase = 0.78... ± 0.0275 at 99% confidence
+        from 1024 shots
+    """
+    result = run(lambda: runnable("qpe", qpe, shots), backend, sampler, seed, progress)
+    return record_of(qpe).decoder.decode(result)
+
+
+def run(
+    build: Callable[[], tuple[PhaseEstimator, int]],
+    backend: BackendV2 | None,
+    sampler: BaseSamplerV2 | None,
+    seed: SeedLike,
+    progress: bool,
+) -> PrimitiveResult:
+    """Build a circuit and its shots, run them, and return the outcomes with their metadata."""
+    check_run_arguments(backend, sampler, seed)
+    with Progress(progress) as meter:
+        meter.status = "building the circuit"
+        return outcomes_of(launch(*build(), backend, sampler, seed, meter))

@@ -1,0 +1,122 @@
+"""How many Trotter steps a query needs: from their computed error if possible, else by a bound."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_dpss import limits
+from qiskit_dpss.algorithms.trial_spectrum import NEGLIGIBLE_SHARE, UNTOUCHED_WEIGHT, TrialSpectrum
+from qiskit_dpss.inputs.evolution import in_step_order
+from qiskit_dpss.inputs.paulis import trotter_commutators
+from qiskit_dpss.limits import TooLargeError
+from qiskit_dpss.results.energy_map import EnergyMap
+from qiskit_dpss.simulation.sector import TrotterStep, pauli_sector
+from qiskit_dpss.simulation.spectrum import Levels
+
+_MAX_STEP_SECONDS = 25  # the estimated time to multiply one step out, for each count that is tried
+_MAX_TRIES = 12
+_LEAST_STRAYS = 1e-14  # rounding error in a confidence
+_ROUNDING = 1e-14  # in a step's computed eigenphase
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What the steps may cost."""
+
+    #: The most by which an energy may move.
+    error: float
+    #: The user's bound on the ground state's weight, and what must be left of it.
+    overlap: float | None
+    usable_overlap: float | None
+    shots: int
+    #: The weight that may move further than that, if the range leaves out part of the sector.
+    strays: float | None = None
+
+
+def leak_amplitude(overlap: float) -> float:
+    """Return the amplitude that the ground state may lose to other eigenphases of the steps."""
+    return math.sqrt(overlap) / 5
+
+
+def bounded_steps(terms: SparsePauliOp, time: float, allowance: Allowance) -> int:
+    """Return steps that are enough for any state, by the commutator bound."""
+    # An error e in the unitary leaves at most (e/c)² of the ground state on eigenphases more than
+    # a chord c away. So e is held to a share of c.
+    share = 1.0 if allowance.overlap is None else leak_amplitude(allowance.overlap)
+    if allowance.strays is not None:
+        # For a state on several eigenphases, Davis and Kahan's constant is below 3.
+        share = min(share, math.sqrt(max(allowance.strays, _LEAST_STRAYS)) / 3)
+    error = share * 2 * math.sin(allowance.error * time / 2)
+    return max(math.ceil(math.sqrt(trotter_commutators(in_step_order(terms)) * time**3 / error)), 1)
+
+
+def computed_steps(trial: TrialSpectrum, energies: EnergyMap, allowance: Allowance) -> int | None:
+    """Return steps that are seen to be enough for this trial state, if its sector is small."""
+    time, negligible = 1 / energies.scale, NEGLIGIBLE_SHARE * trial.precision
+    try:
+        sector = pauli_sector(trial.operator, trial.state, negligible, limits.MAX_SMALL_SECTOR)
+    except TooLargeError:
+        return None
+    if TrotterStep(sector, time).seconds(len(sector.state)) > _MAX_STEP_SECONDS:
+        return None
+
+    @functools.cache
+    def excess(steps: int) -> float:
+        """Return the error over what is allowed. It falls as the square of the steps."""
+        allowed = allowance.error - 2 * negligible - _ROUNDING * steps / time
+        if allowed <= 0:
+            return math.inf
+        built = TrotterStep(sector, time / steps).levels(steps)
+        found, exact = energies.energies(built.values), trial.constant + trial.levels.values
+        errors = _distances(found, exact)
+        if allowance.strays is None:
+            error = max(errors.max(), _distances(exact, found).max())
+        else:
+            order = np.argsort(-errors)
+            spent = np.cumsum(built.weights[order])
+            error = errors[order][np.argmax(spent > max(allowance.strays, _LEAST_STRAYS))]
+        ratio = float(error / allowed)
+        keeps = _keeps_ground_state(trial, built, energies, allowance, allowed)
+        return ratio if keeps else max(ratio, 1.5)
+
+    # A step that turns the sector by more than a circle is no use, however narrow the range.
+    steps = max(math.floor(time * np.ptp(trial.levels.values) / math.tau), 1)
+    for _ in range(_MAX_TRIES):
+        if excess(steps) <= 1:
+            return steps
+        if math.isinf(excess(steps)):
+            break
+        steps = math.ceil(steps * math.sqrt(excess(steps)))
+    return None
+
+
+def _distances(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Return the distance from each value to the nearest of the others."""
+    line = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
+    above = np.searchsorted(line, values)
+    return np.minimum(line[above] - values, values - line[above - 1])
+
+
+def _keeps_ground_state(
+    trial: TrialSpectrum, built: Levels, energies: EnergyMap, allowance: Allowance, error: float
+) -> bool:
+    """Say whether the lowest shot comes from the ground state as often as the shots assume."""
+    if allowance.overlap is None or allowance.usable_overlap is None:
+        return True
+    exact = trial.levels
+    lowest = exact.values[np.argmax(np.cumsum(exact.weights) > UNTOUCHED_WEIGHT)]
+    true = exact.weights[np.abs(exact.values - lowest) <= error / 100].sum()
+    # A false bound is reported when the circuit is run. More steps would not mend it.
+    needed = allowance.usable_overlap * min(true / allowance.overlap, 1)
+    distances = energies.energies(built.values) - (trial.constant + lowest)
+    below, at = (
+        built.weights[distances < -error].sum(),
+        built.weights[abs(distances) <= error].sum(),
+    )
+    shots = allowance.shots
+    return (1 - below) ** shots - max(1 - below - at, 0) ** shots >= 1 - (1 - needed) ** shots

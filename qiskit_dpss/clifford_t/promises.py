@@ -1,0 +1,120 @@
+"""What is left of an estimator's promise, and of an experiment's, after synthesis."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import replace
+
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_dpss import checks
+from qiskit_dpss.circuits.estimator import Blueprint, PhaseEstimator
+from qiskit_dpss.circuits.record import record_of
+from qiskit_dpss.clifford_t import rewriting
+from qiskit_dpss.clifford_t.hit_bound import angle_of, confidence_of
+from qiskit_dpss.results.decoder import Decoder
+from qiskit_dpss.results.statistics import lowest_sample
+
+#: By how much synthesis may raise an experiment's chance of a miss, unless told otherwise.
+_DEFAULT_LOSS = 0.1
+
+
+def check_confidence(
+    circuit: QuantumCircuit, confidence: float, request: rewriting.Request
+) -> float:
+    """Check that a confidence can be asked of this circuit, with these other options."""
+    confidence = checks.confidence(confidence)
+    if request.has_accuracy:
+        other = "epsilon" if request.max_infidelity is None else "max_infidelity"
+        raise ValueError(
+            f"confidence={confidence} and {other}={getattr(request, other)} both set the "
+            "accuracy; pass only one."
+        )
+    if request.fallbacks:
+        raise ValueError(
+            f"method={request.method!r} cannot be held to a confidence, since its error bound is "
+            "for a mixture of circuits; leave method out, or give the accuracy as epsilon."
+        )
+    if not isinstance(circuit, PhaseEstimator):
+        raise ValueError(
+            f"confidence={confidence} needs a phase-estimation circuit, and this is a "
+            f"{type(circuit).__name__}; pass epsilon, or max_infidelity if it prepares a state."
+        )
+    rewriting.check_synthesisable(circuit, request)
+    return confidence
+
+
+def amplified(angle: float, blueprint: Blueprint) -> float:
+    """The most that an angle can become once the failures of a heralded window are discarded."""
+    success = blueprint.prepared.success_probability
+    if success == 1:
+        return angle
+    return math.asin(min(math.tan(min(angle, 1)) / math.sqrt(success), 1))
+
+
+def after_error(decoder: Decoder, diamond_error: float, success: float) -> Decoder:
+    """Return the decoder once no probability has moved by more than half of ``diamond_error``.
+
+    If shots are post-selected, at least the share ``success`` of them is kept.
+    """
+    loss = diamond_error / 2 / (success if decoder.post_selected else 1)
+    return _weakened(decoder, max(decoder.confidence - loss, 0.0), _ground(decoder) - loss)
+
+
+def estimator_after_error(qpe: PhaseEstimator, diamond_error: float) -> Decoder:
+    """Return an estimator's decoder after an error, as :func:`after_error` does."""
+    blueprint = record_of(qpe)
+    return after_error(blueprint.decoder, diamond_error, blueprint.prepared.success_probability)
+
+
+def after_angle(decoder: Decoder, confidence: float) -> Decoder:
+    """Return the decoder once the state has turned by the angle that leaves ``confidence``."""
+    turned = angle_of(confidence) - angle_of(decoder.confidence)
+    return _weakened(decoder, confidence, confidence_of(angle_of(_ground(decoder)) + turned))
+
+
+def _ground(decoder: Decoder) -> float:
+    """The least chance that a shot hits the ground state, which errors can also lower."""
+    return decoder.confidence * ((decoder.energy and decoder.energy.usable_overlap) or 0)
+
+
+def _weakened(decoder: Decoder, confidence: float, ground: float) -> Decoder:
+    rule = decoder.energy
+    if rule is not None and rule.usable_overlap is not None:
+        overlap = min(ground / confidence, rule.usable_overlap) if confidence else 0
+        rule = replace(rule, usable_overlap=max(overlap, sys.float_info.min))
+    return replace(decoder, confidence=confidence, energy=rule)
+
+
+def interval_confidence(decoder: Decoder, shots: int) -> float:
+    """Return the confidence of the interval that so many shots give."""
+    rule = decoder.energy
+    if rule is None or rule.usable_overlap is None:
+        return decoder.confidence
+    return lowest_sample.best_rank(decoder.confidence, rule.usable_overlap, shots, rule.confidence)[
+        1
+    ]
+
+
+def default_confidence(decoder: Decoder, shots: int) -> float:
+    """Return a confidence for the interval that gives up a little, for the synthesis to spend."""
+    own = interval_confidence(decoder, shots)
+    return float(f"{own - _DEFAULT_LOSS * min(own, 1 - own):.15g}")
+
+
+def shot_confidence(decoder: Decoder, shots: int, confidence: float) -> float:
+    """Return the least confidence of each shot at which the interval still has ``confidence``."""
+    if decoder.energy is None or decoder.energy.usable_overlap is None:
+        return confidence
+    if confidence >= (own := interval_confidence(decoder, shots)):
+        raise ValueError(
+            f"confidence={confidence} leaves no slack for synthesis, since the experiment's own is "
+            f"{own:.15g}; pass a lower one, or build the experiment with a higher one."
+        )
+    low, high = 0.0, decoder.confidence
+    while high - low > max(1e-4 * (decoder.confidence - high), 1e-15):
+        middle = (low + high) / 2
+        enough = interval_confidence(after_angle(decoder, middle), shots) >= confidence
+        low, high = (low, middle) if enough else (middle, high)
+    return high

@@ -1,0 +1,1 @@
+"""One rotation as Clifford+T gates."""

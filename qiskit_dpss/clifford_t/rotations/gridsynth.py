@@ -1,0 +1,217 @@
+"""Ancilla-free approximation of a z rotation, by the method of Ross and Selinger.
+
+Qiskit's ``gridsynth_rz`` takes several times as long, which a walk's thousands of angles cannot
+afford, and its answer depends on earlier calls.
+
+The elements u of Z[ω] for which u/√2^k could be the top left entry of a given z rotation.
+
+That entry must lie in a thin cap of the unit disc, and its twin anywhere in the disc (Ross and
+Selinger, arXiv:1403.2975). In coordinates that make the cap round, Z[ω] is given a short basis over
+Z[√2], by Gauss's reduction. The points are then found one coefficient at a time.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+
+from qiskit_dpss.clifford_t.rotations import gate_sequences, ring
+from qiskit_dpss.clifford_t.rotations.approximation import Approximation
+from qiskit_dpss.clifford_t.rotations.gate_sequences import Word
+from qiskit_dpss.clifford_t.rotations.ring import Element
+from qiskit_dpss.gates import elementary
+
+#: Smallest error of one rotation that may be asked for by name.
+MIN_EPSILON = 1e-12
+
+#: Smallest error of one rotation that the fixed-point arithmetic reaches.
+FINEST_EPSILON = 1e-24
+
+_ROOT_TWO = math.sqrt(2)
+
+#: Near a multiple of π/4 the points come in long rows. This much of a row's middle is enough.
+_MAX_REACH = 6.0
+
+#: An element and its twin, each in coordinates in which the wanted region is a disc.
+_Pair = tuple[complex, complex]
+
+
+def rounded(angle: float) -> Approximation:
+    """The nearest power of T."""
+    eighths, _ = elementary.nearest_eighth(angle)
+    return Approximation(angle, gate_sequences.T_POWERS[eighths % 8])
+
+
+@functools.lru_cache(maxsize=2**14)
+def approximate(angle: float, epsilon: float) -> Approximation:
+    """Gates within diamond distance ``epsilon`` of R_z(angle), checked against their matrix."""
+    if (nearest := rounded(angle)).diamond_error <= epsilon:
+        return nearest
+    if angle < 0:
+        return Approximation(angle, ("x", *approximate(-angle, epsilon).word, "x"))
+    options = (Approximation(angle, word) for word in _words(angle, epsilon))
+    return next(option for option in options if option.diamond_error <= epsilon)
+
+
+@functools.lru_cache(maxsize=2**12)
+def raw_word(angle: float, epsilon: float) -> Word:
+    """Gates for R_z(angle), unchecked."""
+    return next(_words(angle, epsilon))
+
+
+def _words(angle: float, epsilon: float) -> Iterator[Word]:
+    """Words for the rotation, without end, and nearly in order of their T counts."""
+    # Up to a phase, a Clifford+T unitary has determinant 1, or is T times one that has.
+    caps = [Cap(ring.half_phase(angle, extra), epsilon) for extra in (0, 1)]
+    for exponent in itertools.count(max(math.floor(-1.5 * math.log2(epsilon)) - 2, 0)):
+        found = [
+            _word(*column, extra)
+            for extra, cap in enumerate(caps)
+            for column in itertools.islice(_columns(cap, exponent), 1)
+        ]
+        yield from sorted(found, key=gate_sequences.t_gates)
+
+
+def _columns(cap: Cap, exponent: int) -> Iterator[tuple[Element, Element]]:
+    """First columns of unitaries, times √2 to the power ``exponent``, that start in the cap."""
+    for top in cap.points(exponent):
+        m, n = ring.squared_modulus(top)
+        if (bottom := ring.solve(2**exponent - m, -n)) is not None:
+            yield top, bottom
+
+
+def _word(top: Element, bottom: Element, extra: int) -> Word:
+    """T^extra and the unitary of determinant 1 with this first column, up to a turn about z.
+
+    A power of T and an H take one factor of 1 + ω out of the column's denominator. They are applied
+    until it is |0⟩ or |1⟩, and the word is their inverse.
+    """
+    wanted = top
+    while not (sum(top) % 2 or sum(bottom) % 2):
+        top, bottom = (ring.quotient(entry, (1, 1, 0, 0)) for entry in (top, bottom))
+    powers = []
+    while any(top) and any(bottom):
+        powers.append(power := (_residue(top) - _residue(bottom) + 1) % 4 - 1)
+        bottom = ring.advanced(bottom, power)
+        top, bottom = _shrunk(ring.add(top, bottom)), _shrunk(ring.subtract(top, bottom))
+    core = ["x"] * any(bottom)
+    for power in reversed(powers[1:]):
+        core += "h", *gate_sequences.T_POWERS[-power]
+    core += ["h"] * bool(powers)
+    # The core's first column is right up to a phase. A T gate in front turns the second alone.
+    made, _, _, determinant = gate_sequences.first_column(tuple(core))
+    missing = round(2 * (_argument(made) - _argument(wanted)) / (math.pi / 4)) - determinant
+    return (*gate_sequences.T_POWERS[(missing + extra) % 8], *core)
+
+
+def _argument(element: Element) -> float:
+    real, imaginary = ring.value(element)
+    return math.atan2(imaginary / ring.ONE, real / ring.ONE)
+
+
+def _residue(odd: Element) -> int:
+    """The power of ω that an element equals modulo (1 + ω)³, if 1 + ω does not divide it."""
+    _, b, c, d = odd
+    return (b + d) % 2 + 2 * ((c + d) % 2)
+
+
+def _shrunk(element: Element) -> Element:
+    """A unit times the element over (1 + ω)³."""
+    a, b, c, d = element
+    return a - d >> 1, a + b >> 1, b + c >> 1, c + d >> 1
+
+
+class Cap:
+    """The entries of unitaries within diamond distance ``epsilon`` of a rotation.
+
+    ``phase`` is the inverse of the rotation's own entry, in fixed point.
+    """
+
+    def __init__(self, phase: tuple[int, int], epsilon: float) -> None:
+        self._phase, self._width = phase, epsilon / 2
+        self._depth = self._width**2 / (1 + math.sqrt(1 - self._width**2))
+        self._basis = self._reduced((1, 0, 0, 0), (0, 1, 0, 0))
+        self._steps = [self._placed(vector) for vector in self._basis]
+        (a, b), (c, d) = map(self._rotated, self._basis)
+        # The coefficients of the rotation's own entry, in fixed point.
+        self._centre = [(part << 2 * ring.BITS) // (a * d - b * c) for part in (d, -b)]
+
+    def points(self, exponent: int) -> Iterator[Element]:
+        """Candidates for u at k = ``exponent``. A few may lie just outside the unit disc."""
+        radius = (ring.ROOT_TWO if exponent % 2 else ring.ONE) << exponent // 2
+        origin, scale = ring.real(0, 0), radius / ring.ONE
+        for coefficient, vector in zip(self._centre, self._basis, strict=True):
+            half = coefficient * radius >> ring.BITS + 1
+            near = ring.real(half >> ring.BITS, half // ring.ROOT_TWO)
+            origin = ring.add(origin, ring.multiply(near, vector))
+        start, start_twin = self._placed(origin, radius)
+        (first, first_twin), (second, second_twin) = self._steps
+        # In units of the first step, which is then along the real axis.
+        offsets = (start + scale) / first, start_twin / first_twin
+        slopes = second / first, second_twin / first_twin
+        radii = scale / abs(first), scale / abs(first_twin)
+        views = list(zip(offsets, slopes, radii, strict=True))
+        rows = [(-o.imag / slope.imag, r / abs(slope.imag)) for o, slope, r in views]
+        for row, places in _between(*rows):
+            ends = [(o + at * slope, r) for (o, slope, r), at in zip(views, places, strict=True)]
+            chords = [(-o.real, math.sqrt(max(r * r - o.imag**2, 0))) for o, r in ends]
+            base = ring.add(origin, ring.multiply(row, self._basis[1]))
+            for column, (place, _) in _between(*chords):
+                if ((ends[0][0] + place) * first).real >= -scale / 2:
+                    yield ring.add(base, ring.multiply(column, self._basis[0]))
+
+    def _rotated(self, element: Element) -> tuple[int, int]:
+        return ring.fixed_product(ring.value(element), self._phase)
+
+    def _placed(self, element: Element, radius: int = 0) -> _Pair:
+        """The cap is then inside the unit disc about −1, right of the line at −3/2."""
+        outwards, sideways = self._rotated(element)
+        a, b, c, d = element
+        twin = ring.value((a, -b, c, -d))
+        own = complex(
+            (outwards - radius) / ring.ONE * 1.5 / self._depth,
+            sideways / ring.ONE * math.sqrt(0.75) / self._width,
+        )
+        return own, complex(twin[0] / ring.ONE, twin[1] / ring.ONE)
+
+    def _reduced(self, first: Element, second: Element) -> tuple[Element, Element]:
+        short = self._placed(first)
+        while True:
+            first, short = _balanced(first, short, abs(short[1] / short[0]))
+            other = self._placed(second)
+            skew = (other[1] / short[1]).imag / (other[0] / short[0]).imag
+            second, other = _balanced(second, other, abs(skew))
+            own, twin = (other[0] / short[0]).real, (other[1] / short[1]).real
+            times = ring.real(round((own + twin) / 2), round((own - twin) / (2 * _ROOT_TWO)))
+            second = ring.subtract(second, ring.multiply(times, first))
+            other = self._placed(second)
+            if max(abs(own), abs(twin)) > 1e9:  # Rounding has left some of the multiple.
+                continue
+            if abs(other[0] * other[1]) > 0.99 * abs(short[0] * short[1]):
+                return first, second
+            first, second, short = second, first, other
+
+
+def _balanced(element: Element, pair: _Pair, ratio: float) -> tuple[Element, _Pair]:
+    """Multiply by the unit that takes about ``ratio`` from the twin's size to the element's."""
+    power = round(math.log(ratio, ring.SILVER) / 2)
+    scaled = pair[0] * ring.SILVER**power, pair[1] * (-ring.SILVER) ** -power
+    return ring.multiply(ring.silver_power(power), element), scaled
+
+
+def _between(
+    own: tuple[float, float], twin: tuple[float, float]
+) -> Iterator[tuple[Element, tuple[float, float]]]:
+    """Each m + n√2 in one interval with its twin in another, each given by middle and reach."""
+    (low, high), (twin_low, twin_high) = (
+        (middle - min(reach, _MAX_REACH), middle + min(reach, _MAX_REACH))
+        for middle, reach in (own, twin)
+    )
+    least, most = (low - twin_high) / (2 * _ROOT_TWO), (high - twin_low) / (2 * _ROOT_TWO)
+    for n in range(math.ceil(least), math.floor(most) + 1):
+        shift = n * _ROOT_TWO
+        start, stop = max(low - shift, twin_low + shift), min(high - shift, twin_high + shift)
+        for m in range(math.ceil(start), math.floor(stop) + 1):
+            yield ring.real(m, n), (m + shift, m - shift)

@@ -1,0 +1,135 @@
+"""The state that an estimator's window gates prepare once their rotations are approximated."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit, Qubit
+
+from qiskit_dpss.circuits.fourier import digit_weights
+from qiskit_dpss.clifford_t import lowering
+from qiskit_dpss.clifford_t.ledger import Labelled
+from qiskit_dpss.clifford_t.lowering import Exact, Program, Rotation
+from qiskit_dpss.clifford_t.rotations.approximation import Approximation
+from qiskit_dpss.clifford_t.state_error import finishing_order
+from qiskit_dpss.gates.action import act
+from qiskit_dpss.mps.state import MPS
+from qiskit_dpss.mps.truncate import lossless
+from qiskit_dpss.windows.registers import Prepared
+from qiskit_dpss.windows.window import window_source
+
+#: Most wires that are held between one site and the next.
+_MAX_LIVE = 9
+
+#: An infidelity below this is lost in the rounding of an overlap.
+_RESOLUTION = 1e-11
+
+
+@dataclass(frozen=True)
+class WindowGates:
+    """The window's gates as a unitary program, with a new wire for a qubit after each reset."""
+
+    program: Program
+    #: The wires that hold the window, in the order in which they are read. Others end in |0⟩.
+    wires: tuple[int, ...]
+    prepared: Prepared
+
+    @classmethod
+    def of(cls, qpe: QuantumCircuit, items: Labelled, prepared: Prepared) -> WindowGates | None:
+        """Return ``None`` unless the gates are unitary, and are seen to prepare the window."""
+        lent: dict[Qubit, Qubit] = {}
+        circuit, read = QuantumCircuit(), []
+        for part, item in items:
+            if part.purpose == "window":
+                if not item.is_standard_gate():
+                    return None
+                fresh = {qubit: Qubit() for qubit in item.qubits if qubit not in lent}
+                circuit.add_bits(list(fresh.values()))
+                lent |= fresh
+                circuit.append(item.operation, [lent[qubit] for qubit in item.qubits], copy=False)
+            elif part.purpose == "readout" and item.name == "measure" and item.qubits[0] in lent:
+                read.append(lent.pop(item.qubits[0]))
+        # A coherent circuit reads nothing, and has its most significant qubit first.
+        read = read or [lent[qubit] for qubit in qpe.qubits if qubit in lent]
+        *bits, digit = prepared.mps.radices
+        if len(read) != len(bits) + len(digit_weights(digit)):
+            return None
+        gates = cls(lowering.lower(circuit), tuple(map(circuit.qubits.index, read)), prepared)
+        try:
+            faithful = _fidelity(prepared.distribution.state, gates.state(None)) > 1 - _RESOLUTION
+        except OverflowError:
+            return None
+        return gates if faithful else None
+
+    @functools.cached_property
+    def angles(self) -> list[float]:
+        """The angles of the rotations to approximate, in order."""
+        return [step.angle for step in self.program.steps if isinstance(step, Rotation)]
+
+    def state(self, chosen: Sequence[Approximation] | None) -> MPS:
+        """Return the state, with complex tensors that are isometries from left to right.
+
+        An odd last digit keeps only the part that lies in its code, so the norm may be below 1.
+        """
+        sites = self._sites(chosen)
+        weights = digit_weights(radix := self.prepared.mps.radices[-1])
+        last, values = np.eye(len(sites[-len(weights)]))[:, None], np.zeros(1, int)
+        for site, weight in zip(sites[-len(weights) :], weights, strict=True):
+            last = np.tensordot(last, site, 1).reshape(len(last), -1, site.shape[2])
+            values = np.add.outer(values, [0, weight]).ravel()
+        members = np.equal.outer(np.arange(radix), values)
+        code = members / np.sqrt(members.sum(axis=1, keepdims=True))
+        return MPS((*sites[: -len(weights)], code @ last[:, :, :1]))
+
+    def infidelity(self, chosen: Sequence[Approximation]) -> float:
+        """Return the state's infidelity from the exact window, or a bound if it is tiny."""
+        moved = self.program.error / 2 + sum(item.diamond_error for item in chosen) / 2
+        bound = loosened(self.prepared.distribution.state.infidelity, moved)
+        exact = lossless(window_source(self.prepared.window, self.prepared.mps.radices))
+        found = 1 - _fidelity(exact, self.state(chosen))
+        return found if found > _RESOLUTION else min(bound, _RESOLUTION)
+
+    def _sites(self, chosen: Sequence[Approximation] | None) -> list[np.ndarray]:
+        """Apply the gates that each wire waits for, to every basis state of the wires in use."""
+        steps = [step for step in self.program.steps if isinstance(step, Exact | Rotation)]
+        matrices = [lowering.step_matrix(step) for step in steps]
+        turns = [(i, step) for i, step in enumerate(steps) if isinstance(step, Rotation)]
+        for (i, step), item in zip(turns, chosen or (), strict=chosen is not None):
+            change = lowering.turned(item.outcomes[0].change, step.axis)
+            matrices[i] = matrices[i] + change @ matrices[i]
+        last = {wire: i for i, step in enumerate(steps) for wire in step.qubits}
+        sites: list[np.ndarray] = []
+        live: list[int] = []
+        tensor, done = np.ones(1, complex), set()
+        for i in finishing_order(steps, [last[wire] for wire in self.wires]):
+            for wire in steps[i].qubits:
+                if wire not in live:
+                    live.append(wire)
+                    tensor = np.multiply.outer(tensor, [1, 0])
+            if len(live) > _MAX_LIVE:
+                raise OverflowError("The window's gates are no staircase.")
+            tensor = act(matrices[i], tensor, [1 + live.index(w) for w in steps[i].qubits])
+            done.add(i)
+            while len(sites) < len(self.wires) and last[wire := self.wires[len(sites)]] in done:
+                sites.append(
+                    np.moveaxis(tensor, 1 + live.index(wire), 1).reshape(len(tensor), 2, -1)
+                )
+                live.remove(wire)
+                tensor = np.eye(2 ** len(live)).reshape(-1, *[2] * len(live))
+        return sites
+
+
+def loosened(infidelity: float, distance: float) -> float:
+    """Bound an infidelity after a move by a trace distance. Its root obeys the triangle rule."""
+    return min(math.sqrt(infidelity) + distance, 1.0) ** 2
+
+
+def _fidelity(real: MPS, other: MPS) -> float:
+    overlap = np.ones((1, 1))
+    for first, second in zip(real.tensors, other.tensors, strict=True):
+        overlap = np.tensordot(first, np.tensordot(overlap, second, 1), ([0, 1], [0, 1]))
+    return float(abs(overlap.item()) ** 2)

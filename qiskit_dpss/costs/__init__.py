@@ -1,1 +1,0 @@
-"""What a whole run costs on a fault-tolerant machine."""

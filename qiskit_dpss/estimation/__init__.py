@@ -1,1 +1,0 @@
-"""Other problems posed as phase estimation."""

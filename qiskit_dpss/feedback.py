@@ -1,0 +1,55 @@
+"""What the library tells its user while it works: warnings, and a status line."""
+
+from __future__ import annotations
+
+import inspect
+import sys
+import threading
+import time
+import warnings
+from typing import Self
+
+from qiskit_dpss import checks
+
+_QUIET_SECONDS = 3.0
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line, however many of the library's calls lie between."""
+    # This is skip_file_prefixes, which needs Python 3.12. A cached property adds a frame.
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("qiskit_dpss.", "functools")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+class Progress:
+    """While in use as a context, shows :attr:`status` and the time taken, once a second."""
+
+    def __init__(self, enabled: bool) -> None:
+        self.status = "starting"
+        self._finished = threading.Event()
+        self._thread = (
+            threading.Thread(target=self._show, daemon=True)
+            if checks.flag("progress", enabled)
+            else None
+        )
+
+    def __enter__(self) -> Self:
+        if self._thread:
+            self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._finished.set()
+        if self._thread:
+            self._thread.join()
+
+    def _show(self) -> None:
+        start, width = time.monotonic(), 0
+        while not self._finished.wait(1.0 if width else _QUIET_SECONDS):
+            line = f"qiskit_dpss: {self.status}, {time.monotonic() - start:.0f} s"
+            width = max(width, len(line))
+            print(f"\r{line:{width}}", end="", file=sys.stderr, flush=True)
+        if width:
+            print(f"\r{'':{width}}\r", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,1 @@
+"""Qiskit gates and circuits: their forms, their nesting and their action."""

@@ -1,0 +1,91 @@
+"""Conversions between gates, circuits and matrices that keep to standard Qiskit operations."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from qiskit import transpile
+from qiskit.circuit import Gate, QuantumCircuit
+from qiskit.circuit.library import CUGate, UnitaryGate
+from qiskit.quantum_info import Operator
+from qiskit.synthesis import OneQubitEulerDecomposer
+from scipy.linalg import block_diag
+
+from qiskit_dpss import checks, limits
+from qiskit_dpss.gates.elementary import is_unbound, principal
+
+_MAX_WRITTEN_OUT_QUBITS = 5
+
+
+def as_circuit(name: str, value: Any) -> QuantumCircuit:
+    """Return a circuit as it is, and put any other operation into one."""
+    if isinstance(value, QuantumCircuit):
+        return value
+    if not hasattr(value, "num_clbits"):
+        raise TypeError(f"{name} is a {type(value).__name__}; pass a QuantumCircuit or a Gate.")
+    circuit = QuantumCircuit(value.num_qubits, value.num_clbits)
+    circuit.append(value, circuit.qubits, circuit.clbits)
+    return circuit
+
+
+def wrap(name: str, circuit: QuantumCircuit) -> Gate:
+    """Return a plain gate with ``circuit`` itself, not a copy, as its definition."""
+    gate = Gate(name, circuit.num_qubits, list(circuit.parameters))
+    gate.definition = circuit
+    return gate
+
+
+def scale_angle(angle: Any, factor: int) -> Any:
+    """Multiply an angle, and reduce a number modulo 4π without losing digits."""
+    return angle * factor if is_unbound(angle) else principal(principal(angle) * factor)
+
+
+def matrix_gate(name: str, matrix: np.ndarray) -> Gate:
+    """Return a unitary matrix as a gate.
+
+    A small one is written out, because a ``UnitaryGate`` comes back from OpenQASM 3 under a name
+    that Aer takes for its own. It stays a matrix if Qiskit's synthesis would approximate it.
+    """
+    gate = UnitaryGate(matrix, label=name, check_input=False)
+    if gate.num_qubits > _MAX_WRITTEN_OUT_QUBITS:
+        return gate
+    body = transpile(as_circuit(name, gate), basis_gates=["u", "cx"], optimization_level=0)
+    return wrap(name, body) if np.abs(Operator(body).data - matrix).max() < 1e-11 else gate
+
+
+def controlled_matrix(matrix: np.ndarray, name: str = "c_matrix") -> Gate:
+    """Return a unitary matrix under the control of a new qubit 0."""
+    size = len(matrix)
+    if size == 2:
+        return CUGate(*OneQubitEulerDecomposer("U").angles_and_phase(matrix))
+    order = np.arange(2 * size).reshape(2, size).T.ravel()
+    return matrix_gate(name, block_diag(np.eye(size), matrix)[np.ix_(order, order)])
+
+
+def square_matrix(name: str, value: Any, accepted: str) -> np.ndarray:
+    """Return a copy of a matrix on whole qubits. ``accepted`` lists what the argument may be."""
+    if getattr(value, "num_qubits", None):
+        check_matrix_qubits(name, value.num_qubits)
+    elif getattr(value, "shape", None):
+        check_matrix_qubits(name, (value.shape[0] - 1).bit_length())
+    try:
+        matrix = checks.complex_array(name, value.toarray() if hasattr(value, "toarray") else value)
+    except TypeError:
+        raise TypeError(f"{name} is a {type(value).__name__}; pass {accepted}.") from None
+    size = len(matrix) if matrix.ndim == 2 else 0
+    if size < 2 or size & (size - 1) or matrix.shape[1] != size:
+        raise ValueError(
+            f"{name} has shape {matrix.shape}; pass {accepted}. A matrix is square, of size 2^n."
+        )
+    check_matrix_qubits(name, size.bit_length() - 1)
+    return matrix
+
+
+def check_matrix_qubits(name: str, num_qubits: int) -> None:
+    """Refuse to hold a large operator as a matrix."""
+    if num_qubits > limits.MAX_MATRIX_QUBITS:
+        raise ValueError(
+            f"{name} acts on {num_qubits} qubits, past the limit of {limits.MAX_MATRIX_QUBITS} for "
+            "a matrix; pass a unitary as a circuit, and a Hamiltonian as a Pauli sum or sparse."
+        )

@@ -1,0 +1,191 @@
+"""The elementary operations, and one step of the way from any other operation down to them.
+
+Counting and Clifford+T synthesis both follow these rules, so their figures agree.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from qiskit import transpile
+from qiskit.circuit import (
+    AnnotatedOperation,
+    Barrier,
+    CircuitInstruction,
+    ControlModifier,
+    Delay,
+    Instruction,
+    InverseModifier,
+    Measure,
+    ParameterExpression,
+    QuantumCircuit,
+    Reset,
+    Store,
+)
+from qiskit.circuit.library import C3XGate, C4XGate, CCXGate, MCXGate, UGate, UnitaryGate
+from qiskit.quantum_info import Operator
+
+from qiskit_dpss import limits
+
+_T_GATES = frozenset({"t", "tdg"})
+_CLIFFORDS = frozenset(
+    {"id", "x", "y", "z", "h", "s", "sdg", "sx", "sxdg", "cx", "cy", "cz", "swap"}
+)
+_AXES = {"rx": "x", "ry": "y", "rz": "z", "p": "z", "u1": "z"}
+
+
+def check_circuit(circuit: Any) -> QuantumCircuit:
+    """Check that ``circuit`` is a circuit."""
+    if isinstance(getattr(circuit, "circuit", None), QuantumCircuit):
+        raise TypeError(f"circuit is a {type(circuit).__name__}; pass its circuit attribute.")
+    if not isinstance(circuit, QuantumCircuit):
+        raise TypeError(
+            f"circuit is a {type(circuit).__name__}; pass a QuantumCircuit, "
+            "appending a lone gate to one first."
+        )
+    return circuit
+
+
+def standard_name(instruction: CircuitInstruction) -> str:
+    """The name of a standard gate, or "" for anything else, whatever it calls itself."""
+    return instruction.name if instruction.is_standard_gate() else ""
+
+
+def is_t(instruction: CircuitInstruction) -> bool:
+    """Whether this is a T gate or its inverse."""
+    return standard_name(instruction) in _T_GATES
+
+
+def is_kept(instruction: CircuitInstruction) -> bool:
+    """Whether a Clifford+T circuit may hold this instruction as it is."""
+    if name := standard_name(instruction):
+        return name in _CLIFFORDS or name in _T_GATES
+    return isinstance(instruction.operation, Measure | Reset | Barrier | Delay | Store)
+
+
+def is_mcx(operation: Any) -> bool:
+    """Whether this is an X with several controls, in any state, and no qubits of its own."""
+    return (
+        isinstance(operation, CCXGate | C3XGate | C4XGate | MCXGate)
+        and operation.num_qubits == operation.num_ctrl_qubits + 1
+    )
+
+
+def rotation_axis(instruction: CircuitInstruction) -> str | None:
+    """The axis of a one-qubit rotation or phase gate, or ``None`` for anything else."""
+    return _AXES.get(standard_name(instruction))
+
+
+def is_unbound(value: Any) -> bool:
+    """Whether a gate's parameter still has no numeric value."""
+    return isinstance(value, ParameterExpression) and bool(value.parameters)
+
+
+def principal(angle: Any) -> float:
+    """The same rotation, sign of the matrix included, as an angle from −2π to 2π."""
+    value = float(angle)
+    if not math.isfinite(value):
+        raise ValueError(f"circuit holds a rotation by {value}; give every gate a finite angle.")
+    if abs(value) <= 2 * math.pi:
+        return value
+    # The sine and cosine reduce by the true π, which a floating-point remainder does not.
+    return 2 * math.atan2(math.sin(value / 2), math.cos(value / 2))
+
+
+def nearest_eighth(angle: float) -> tuple[int, float]:
+    """Split an angle into a whole number of eighths of a turn and a remainder."""
+    eighths = round(angle / (math.pi / 4))
+    return eighths, angle - eighths * (math.pi / 4)
+
+
+def exact_eighths(angle: Any) -> int | None:
+    """The angle in eighths of a turn if that is a whole number, or else ``None``."""
+    if is_unbound(angle):
+        return None
+    eighths, remainder = nearest_eighth(principal(angle))
+    return eighths if abs(remainder) <= limits.ANGLE_TOLERANCE else None
+
+
+def definition_of(operation: Any) -> QuantumCircuit:
+    """A circuit of simpler operations that does what ``operation`` does."""
+    if isinstance(operation, UGate):
+        return _euler_rotations(*operation.params)
+    if isinstance(operation, AnnotatedOperation):
+        return _annotated(operation)
+    if not isinstance(operation, Instruction):
+        return _synthesised(operation)
+    if isinstance(operation, UnitaryGate) and operation.num_qubits > limits.MAX_SYNTHESISED_QUBITS:
+        raise ValueError(
+            f"circuit holds a matrix on {operation.num_qubits} qubits, past the limit of "
+            f"{limits.MAX_SYNTHESISED_QUBITS} for breaking one into gates; give the unitary as a "
+            "circuit, or use method='trotter' or 'qubitization'."
+        )
+    if operation.definition is None:
+        raise ValueError(
+            f"circuit holds {operation.name!r}, which has no definition; "
+            "replace it with standard gates."
+        )
+    return operation.definition
+
+
+def _euler_rotations(theta: Any, phi: Any, lam: Any) -> QuantumCircuit:
+    """U(θ, φ, λ) as rotations. The outer two merge when the middle one keeps the z axis."""
+    circuit = QuantumCircuit(1, global_phase=(phi + lam) / 2)
+    eighths = exact_eighths(theta)
+    if eighths is not None and eighths % 4 == 0:
+        circuit.ry(theta, 0)
+        circuit.rz(phi - lam if eighths % 8 else phi + lam, 0)
+    else:
+        circuit.rz(lam, 0)
+        circuit.ry(theta, 0)
+        circuit.rz(phi, 0)
+    return circuit
+
+
+def _annotated(operation: AnnotatedOperation) -> QuantumCircuit:
+    """Push the modifiers one level down. The transpiler would approximate a matrix under them."""
+    base, modifiers = operation.base_op, list(operation.modifiers)
+    while isinstance(base, AnnotatedOperation):
+        base, modifiers = base.base_op, [*base.modifiers, *modifiers]
+    circuit = QuantumCircuit(operation.num_qubits)
+    exponents = [getattr(m, "power", -1) for m in modifiers if not isinstance(m, ControlModifier)]
+    if isinstance(base, UnitaryGate) or any(exponent % 1 for exponent in exponents):
+        if operation.num_qubits > limits.MAX_MATRIX_QUBITS + 1:
+            raise ValueError(
+                f"An annotated gate needs a matrix on {operation.num_qubits} qubits, past the "
+                f"limit of {limits.MAX_MATRIX_QUBITS + 1}; build it from standard gates."
+            )
+        circuit.append(UnitaryGate(Operator(operation), check_input=False), circuit.qubits)
+        return circuit
+    if CircuitInstruction(base).is_standard_gate() or getattr(base, "definition", None) is None:
+        return _synthesised(operation)
+    exponent, body = int(math.prod(exponents)), base.definition.copy()
+    controls = [modifier for modifier in modifiers if isinstance(modifier, ControlModifier)]
+    if not controls:
+        circuit.global_phase = exponent * body.global_phase
+    elif body.global_phase != 0:
+        for _ in range(2):  # the phase on each basis state of one qubit
+            body.p(body.global_phase, 0)
+            body.x(0)
+    inherited = [InverseModifier()] * (exponent < 0) + controls
+    shift = operation.num_qubits - body.num_qubits
+    items = [item for item in body.data if not isinstance(item.operation, Barrier | Delay)]
+    for item in (items if exponent > 0 else items[::-1]) * abs(exponent):
+        gate = AnnotatedOperation(item.operation, inherited) if inherited else item.operation
+        qubits = [shift + body.find_bit(qubit).index for qubit in item.qubits]
+        circuit.append(gate, [*range(shift), *qubits], copy=False)
+    return circuit
+
+
+def _synthesised(operation: Any) -> QuantumCircuit:
+    """Gates for an abstract operation, such as a Clifford or an annotated gate."""
+    circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
+    circuit.append(operation, circuit.qubits, circuit.clbits, copy=False)
+    return transpile(
+        circuit,
+        basis_gates=sorted({*_CLIFFORDS, *_T_GATES, *_AXES, "u", "ccx"}),
+        optimization_level=0,
+        qubits_initially_zero=False,
+        seed_transpiler=0,
+    )

@@ -1,0 +1,218 @@
+"""Circuits whose gates share their definitions. Each is opened once, so nothing is unrolled."""
+
+from __future__ import annotations
+
+import copy
+import math
+import weakref
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from qiskit.circuit import (
+    AnnotatedOperation,
+    ControlFlowOp,
+    ForLoopOp,
+    Gate,
+    Instruction,
+    PowerModifier,
+    QuantumCircuit,
+    SwitchCaseOp,
+)
+from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
+from qiskit.converters import circuit_to_dag
+from qiskit.dagcircuit import DAGCircuit
+
+from qiskit_dpss import limits
+from qiskit_dpss.gates.conversions import wrap
+
+Value = TypeVar("Value")
+Circuit = TypeVar("Circuit", bound=QuantumCircuit)
+_LEAF_NAMES = {*get_standard_gate_name_mapping(), "compute_and", "uncompute_and"}
+#: Besides its class and parameters, these say what an operation does.
+_ATTRIBUTES = ("name", "target", "ctrl_state", "lvalue", "rvalue")
+#: From this length on, Qiskit compares two circuits far quicker than one is read from Python.
+_LONG = 100
+#: A copy of each long definition that was read, and its fingerprint, by its id.
+_READ: dict[int, tuple[DAGCircuit, int]] = {}
+
+
+class Fold(Generic[Value]):
+    """A function of operations that is worked out once for each, however often it is used.
+
+    The function gets an operation and this fold, which it calls on the operations inside.
+    """
+
+    def __init__(self, function: Callable[[Any, Fold[Value]], Value]) -> None:
+        self._function = function
+        self._known: dict[int, tuple[Any, Value]] = {}
+
+    def __call__(self, operation: Any) -> Value:
+        if id(operation) not in self._known:
+            # Holding the operation keeps its id from being reused.
+            self._known[id(operation)] = operation, self._function(operation, self)
+        return self._known[id(operation)][1]
+
+
+def is_wrapper(operation: Any) -> bool:
+    """Say whether an operation is nothing but a name for its definition."""
+    return type(operation) in (Gate, Instruction) and operation.definition is not None
+
+
+def unrolled_size(circuit: QuantumCircuit, min_qubits: int = 0) -> int:
+    """Count the leaf operations on at least ``min_qubits`` qubits, with every custom gate opened.
+
+    A leaf is a standard gate, a matrix gate or an operation with no definition. The body of a
+    ``for`` loop counts once for each pass, and every other control-flow body counts once.
+    """
+
+    def of_circuit(body: QuantumCircuit, fold: Fold[int]) -> int:
+        wide = (item for item in body.data if not min_qubits or len(item.qubits) >= min_qubits)
+        return sum(1 if item.is_standard_gate() else fold(item.operation) for item in wide)
+
+    def of_operation(operation: Any, fold: Fold[int]) -> int:
+        if isinstance(operation, ControlFlowOp):
+            passes = len(operation.params[0]) if isinstance(operation, ForLoopOp) else 1
+            return passes * sum(of_circuit(block, fold) for block in operation.blocks)
+        if isinstance(operation, AnnotatedOperation):
+            powers = (m.power for m in operation.modifiers if isinstance(m, PowerModifier))
+            return math.prod(math.ceil(abs(power)) for power in powers) * fold(operation.base_op)
+        if isinstance(operation, UnitaryGate) or getattr(operation, "definition", None) is None:
+            return int(not min_qubits or operation.name != "barrier")
+        return of_circuit(operation.definition, fold)
+
+    return of_circuit(circuit, Fold(of_operation))
+
+
+def check_written_size(size: int) -> None:
+    """Refuse to write out more gates than the limit allows."""
+    if size > limits.MAX_WRITTEN_GATES:
+        raise ValueError(
+            f"circuit would take {size:.3g} gates to write out, past the limit of "
+            f"{limits.MAX_WRITTEN_GATES:.3g}; pass a smaller circuit, or count its gates "
+            "with cost_report."
+        )
+
+
+def loop_passes(loop: ForLoopOp) -> Iterator[tuple[QuantumCircuit, int]]:
+    """The bodies that a ``for`` loop runs, in order, each with its number of repeats."""
+    indices, parameter, body = loop.params
+    if parameter is None or parameter not in body.parameters:
+        yield body, len(indices)
+    else:
+        check_written_size(len(indices) * unrolled_size(body))
+        yield from ((body.assign_parameters({parameter: index}), 1) for index in indices)
+
+
+def fingerprints(
+    circuit: QuantumCircuit, fold: Fold[int] | None = None
+) -> list[tuple[Hashable, tuple[Any, ...]]]:
+    """Return what each instruction holds, down through its definitions, and its wires."""
+    fold = fold or Fold(_operation_fingerprint)
+    return [
+        (
+            (item.name, *map(str, item.params))
+            if item.is_standard_gate()
+            else fold(item.operation),
+            item.qubits + item.clbits,
+        )
+        for item in circuit.data
+    ]
+
+
+def _operation_fingerprint(operation: Any, fold: Fold[int]) -> int:
+    parts: list[Any] = [type(operation), *(repr(getattr(operation, a, 0)) for a in _ATTRIBUTES)]
+    if (condition := getattr(operation, "condition", None)) is not None:
+        parts.append(
+            (condition[0], int(condition[1])) if type(condition) is tuple else repr(condition)
+        )
+    if isinstance(operation, SwitchCaseOp):
+        parts += [repr(values) for values, _ in operation.cases_specifier()]
+    held = [operation.definition] if is_wrapper(operation) else getattr(operation, "params", ())
+    for value in held:
+        if isinstance(value, QuantumCircuit):
+            parts.append(_body_fingerprint(value, fold))
+        else:
+            parts.append(value.tobytes() if isinstance(value, np.ndarray) else str(value))
+    return hash(tuple(parts))
+
+
+def _body_fingerprint(body: QuantumCircuit, fold: Fold[int]) -> int:
+    long = len(body) >= _LONG and _holds_only_leaves(body)
+    if long and id(body) in _READ:
+        snapshot, found = _READ[id(body)]
+        if snapshot.structurally_equal(circuit_to_dag(body, copy_operations=False)):
+            return found
+    place = {wire: index for index, wire in enumerate((*body.qubits, *body.clbits))}.__getitem__
+    items = ((content, *map(place, wires)) for content, wires in fingerprints(body, fold))
+    found = hash((str(body.global_phase), *items))
+    if long:
+        _READ[id(body)] = circuit_to_dag(body), found
+        weakref.finalize(body, _READ.pop, id(body), None)
+    return found
+
+
+def _holds_only_leaves(circuit: QuantumCircuit) -> bool:
+    """A quick guess, by names. A wrong one costs only time."""
+    return _LEAF_NAMES.issuperset(circuit.count_ops())
+
+
+def _with_gates(circuit: Circuit, replacement: Fold[Any], name: str | None = None) -> Circuit:
+    """Return a new circuit with a replacement for each wrapper."""
+    result = circuit.copy_empty_like(name)
+    for item in circuit.data:
+        if item.is_standard_gate() or not is_wrapper(item.operation):
+            result.append(item)
+        else:
+            result.append(item.replace(operation=replacement(item.operation)), copy=False)
+    return result
+
+
+def copy_circuit(circuit: Circuit, name: str | None = None) -> Circuit:
+    """Copy as Qiskit does, but keep shared definitions shared."""
+
+    def of_circuit(body: Circuit, fold: Fold[Any], name: str | None = None) -> Circuit:
+        if body.parameters or _holds_only_leaves(body):  # Qiskit binds each use in place
+            return QuantumCircuit.copy(body, name)
+        return _with_gates(body, fold, name)
+
+    def of_gate(gate: Gate, fold: Fold[Any]) -> Gate:
+        result = copy.copy(gate)
+        result.params, result.definition = gate.params, of_circuit(gate.definition, fold)
+        return result
+
+    return of_circuit(circuit, Fold(of_gate), name)
+
+
+def same_circuit(first: QuantumCircuit, second: QuantumCircuit) -> bool:
+    """Compare as Qiskit does, with each wrapper reduced to a name that equal ones share."""
+    bodies: dict[str, list[QuantumCircuit]] = defaultdict(list)
+
+    def stand_in(gate: Gate, fold: Fold[Instruction]) -> Instruction:
+        body, known = _with_gates(gate.definition, fold), bodies[gate.name]
+        if body not in known:
+            known.append(body)
+        name = f"{gate.name}#{known.index(body)}"
+        return Instruction(name, gate.num_qubits, gate.num_clbits, gate.params)
+
+    names = Fold(stand_in)
+    return QuantumCircuit.__eq__(_with_gates(first, names), _with_gates(second, names))
+
+
+def inverse_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Invert as Qiskit does, into a plain circuit."""
+
+    def of_circuit(body: QuantumCircuit, fold: Fold[Gate]) -> QuantumCircuit:
+        wires = body.qubits, body.clbits, *body.qregs, *body.cregs
+        result = QuantumCircuit(*wires, name=f"{body.name}_dg", global_phase=-body.global_phase)
+        for item in reversed(body.data):
+            result.append(item.replace(operation=fold(item.operation)), copy=False)
+        return result
+
+    def of_gate(gate: Gate, fold: Fold[Gate]) -> Gate:
+        if type(gate) is not Gate or gate.definition is None:
+            return gate.inverse()
+        return wrap(f"{gate.name}_dg", of_circuit(gate.definition, fold))
+
+    return of_circuit(circuit, Fold(of_gate))

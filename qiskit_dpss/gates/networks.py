@@ -1,0 +1,146 @@
+"""Gates on numbered wires, and the Toffoli networks that are made of them.
+
+Unary iteration sets a qubit to 1 for each value of a register in turn, at one AND a value. The
+method is that of Babbush et al., arXiv:1805.03662, Section III A.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from qiskit.circuit import CircuitInstruction, Gate, QuantumCircuit, QuantumRegister
+from qiskit.circuit import library as gates
+
+from qiskit_dpss.gates.conversions import wrap
+from qiskit_dpss.gates.logical_and import ComputeAnd, UncomputeAnd
+
+#: A gate and its wires.
+Placed = tuple[Gate, tuple[int, ...]]
+
+H, X, Z, S, SDG = gates.HGate(), gates.XGate(), gates.ZGate(), gates.SGate(), gates.SdgGate()
+CX, CY, CZ = gates.CXGate(), gates.CYGate(), gates.CZGate()
+CCX, RCCX, AND, UNAND = gates.CCXGate(), gates.RCCXGate(), ComputeAnd(), UncomputeAnd()
+
+#: From a value, and the wire that is 1 exactly when the register holds it, to the gates for it.
+Visit = Callable[[int, int], Iterable[Placed]]
+
+
+def circuit_of(width: int, placed: Iterable[Placed], first: int = 0) -> QuantumCircuit:
+    """Return the gates as a circuit, with wire 0 on qubit ``first``. The gates are not copied."""
+    qubits = list(QuantumRegister(width, "q"))
+    known: dict[tuple[int, tuple[int, ...]], tuple[Gate, CircuitInstruction]] = {}
+
+    def instructions() -> Iterator[CircuitInstruction]:
+        for gate, wires in placed:
+            if (key := (id(gate), wires)) not in known:
+                known[key] = gate, CircuitInstruction(gate, [qubits[first + w] for w in wires])
+            yield known[key][1]
+
+    circuit = QuantumCircuit.from_instructions(instructions(), qubits=qubits)
+    circuit.add_register(QuantumRegister(name="q", bits=qubits))
+    return circuit
+
+
+def gate_of(name: str, width: int, placed: Iterable[Placed]) -> Placed:
+    """Return the gates as one, on the first ``width`` wires, so that its uses can share it."""
+    return wrap(name, circuit_of(width, placed)), tuple(range(width))
+
+
+def undone(placed: Sequence[Placed]) -> list[Placed]:
+    """Return the inverse of a list of gates."""
+    distinct = {id(gate): gate for gate, _ in placed}
+    inverses = {key: gate.inverse() for key, gate in distinct.items()}
+    return [(inverses[id(gate)], wires) for gate, wires in reversed(placed)]
+
+
+def set_bits(value: int, wires: Sequence[int]) -> list[int]:
+    """Return the wires at which ``value`` has a 1, least significant first."""
+    return [wire for bit, wire in enumerate(wires) if value >> bit & 1]
+
+
+def each(gate: Gate, wires: Iterable[int]) -> list[Placed]:
+    """Return a one-qubit gate on each wire."""
+    return [(gate, (wire,)) for wire in wires]
+
+
+def multi_controlled_x(controls: Sequence[int], target: int, spare: Sequence[int]) -> list[Placed]:
+    """Flip ``target`` if every control is 1, borrowing ``spare`` wires in whatever state they are.
+
+    These are Lemmas 7.2 and 7.3 of Barenco et al., arXiv:quant-ph/9503016. The relative phases of
+    the inner Toffolis cancel, since each ladder runs twice and leaves the target alone.
+    """
+    count = len(controls)
+    if count <= 2 or not spare:
+        gate = (X, CX, CCX)[count] if count <= 2 else gates.MCXGate(count)
+        return [(gate, (*controls, target))]
+    if len(spare) < count - 2:
+        low, high = controls[: (count + 1) // 2], controls[(count + 1) // 2 :]
+        first = multi_controlled_x(low, spare[0], [*high, target])
+        return 2 * (first + multi_controlled_x([*high, spare[0]], target, low))
+    rungs = [(RCCX, (controls[k + 1], spare[k - 1], spare[k])) for k in range(1, count - 2)]
+    ladder = [*rungs[::-1], (RCCX, (controls[0], controls[1], spare[0])), *rungs]
+    top: Placed = CCX, (controls[-1], spare[count - 3], target)
+    return [top, *ladder, top, *ladder]
+
+
+def iterate(
+    index: Sequence[int],
+    count: int,
+    work: Sequence[int],
+    visit: Visit,
+    active: int | None = None,
+    alike: Callable[[slice], bool] = lambda _: False,
+) -> Iterator[Placed]:
+    """Visit each value below ``count`` in rising order. A larger value passes for one of them.
+
+    Args:
+        index: The register, least significant wire first.
+        count: The number of values, which is at least 2 unless ``active`` is given.
+        work: A wire in |0⟩ for each bit of the register. The top bit needs one only if ``active``
+            is given.
+        visit: The gates for one value.
+        active: A wire that must be 1 for any value to be visited.
+        alike: Whether a run of values all have the same gates, so that one visit serves them.
+    """
+
+    def descend(first: int, size: int, parent: int | None) -> Iterator[Placed]:
+        if parent is not None and (size == 1 or alike(slice(first, first + size))):
+            yield from visit(first, parent)
+            return
+        level = (size - 1).bit_length() - 1
+        bit, half = index[level], 1 << level
+        branch = bit if parent is None else work[level]
+        yield X, (bit,)
+        if parent is not None:
+            yield from [(AND, (parent, bit, branch)), (X, (bit,))]
+        yield from descend(first, half, branch)
+        yield (X, (bit,)) if parent is None else (CX, (parent, branch))
+        yield from descend(first + half, size - half, branch)
+        if parent is not None:
+            yield UNAND, (parent, bit, branch)
+
+    return descend(0, count, active)
+
+
+def iterate_evenly(
+    index: Sequence[int], count: int, work: Sequence[int], visit: Visit, active: int | None = None
+) -> Iterator[Placed]:
+    """Visit the values in any order, with a larger value passing for itself less the top bit.
+
+    ``count`` needs every bit of the register. No value then stands for more than two.
+    """
+    half = 1 << len(index) - 1
+    if half == 1:
+        return iterate(index, count, work, visit, active)
+
+    def split(low: int, flag: int) -> Iterable[Placed]:
+        sides = 1 + (low + half < count)
+        return iterate(
+            index[-1:],
+            sides,
+            [work[len(index) - 1]],
+            lambda top, f: visit(low + top * half, f),
+            flag,
+        )
+
+    return iterate(index, half, work, split, active)

@@ -1,0 +1,199 @@
+"""How long the qubits of a transpiled circuit wait.
+
+Every instruction starts as soon as its qubits are free, and takes its calibrated time. A measured
+bit can be tested :data:`LATENCY` after its measurement ends. A qubit under a conditional waits for
+as long as the body would take.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+import rustworkx
+from qiskit.circuit import CircuitInstruction, Clbit, QuantumCircuit
+from qiskit.transpiler import InstructionProperties, Target
+from qiskit.utils import apply_prefix
+
+from qiskit_dpss.results.decoder import Decoder
+
+#: The feed-forward latency in seconds, which backends do not report.
+LATENCY = 600e-9
+
+_MAX_PLACEMENTS = 20_000
+_MAX_SEARCH_STEPS = 10**6
+_CERTAIN = 1 - 1e-9  # a broken gate reports an error of 1
+_STANDARD_ERRORS = 5  # by which a peak must top the background to stand out
+
+
+def calibrated(target: Target, name: str, qubits: tuple[int, ...]) -> InstructionProperties:
+    """Return the duration and error of an instruction. Either may be ``None``."""
+    return (target[name].get(qubits) if name in target else None) or InstructionProperties()
+
+
+def placed(
+    circuit: QuantumCircuit, places: Sequence[int] | None = None
+) -> Iterator[tuple[CircuitInstruction, tuple[int, ...]]]:
+    """Yield each instruction with its physical qubits. ``places`` holds those of a body."""
+    index = dict(zip(circuit.qubits, places or range(circuit.num_qubits), strict=True))
+    return ((item, tuple(index[qubit] for qubit in item.qubits)) for item in circuit.data)
+
+
+def every_gate(
+    circuit: QuantumCircuit, places: Sequence[int] | None = None
+) -> Iterator[tuple[str, tuple[int, ...]]]:
+    """Yield the name and physical qubits of each instruction, inside conditionals too."""
+    for item, qubits in placed(circuit, places):
+        if item.is_control_flow():
+            for block in item.operation.blocks:
+                yield from every_gate(block, qubits)
+        elif qubits and item.name != "barrier":
+            yield item.name, qubits
+
+
+def idle_times(
+    circuit: QuantumCircuit, target: Target
+) -> Iterator[tuple[CircuitInstruction, dict[int, float]]]:
+    """Yield each instruction, with the seconds for which its qubits have waited for it.
+
+    A qubit that nothing has touched is in |0⟩, where waiting does no harm, and is left out.
+    """
+    free: dict[int, float] = {}
+    known: dict[Clbit, float] = {}
+    for item, qubits in placed(circuit):
+        start = max((free.get(qubit, 0.0) for qubit in qubits), default=0.0)
+        duration = _duration(item, qubits, target)
+        if item.is_control_flow():
+            start = max([start, *(known.get(clbit, 0.0) for clbit in item.clbits)]) + duration
+            duration = 0.0
+        else:
+            known |= dict.fromkeys(item.clbits, start + duration + LATENCY)
+        yield item, {qubit: start - free[qubit] for qubit in qubits if qubit in free}
+        free |= {q: start + duration for q in qubits if q in free or item.name != "barrier"}
+
+
+def with_idle_time(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """Write every wait as a ``delay``, which is the only time that a simulated qubit decays."""
+    if not target.qubit_properties or "delay" not in target:
+        return circuit
+    result = circuit.copy_empty_like()
+    step = target.dt and target.dt * target.granularity
+    for item, idle in idle_times(circuit, target):
+        for qubit, seconds in idle.items():
+            length = round(seconds / step) * target.granularity if step else seconds
+            if length:
+                result.delay(length, qubit, "dt" if step else "s")
+        result.append(item, copy=False)
+    return result
+
+
+def _duration(item: CircuitInstruction, qubits: tuple[int, ...], target: Target) -> float:
+    if item.is_control_flow():
+        return max(
+            sum(_duration(*inner, target) for inner in placed(block, qubits))
+            for block in item.operation.blocks
+        )
+    if item.name == "delay" and (unit := item.operation.unit) != "expr":
+        length = item.params[0]
+        return length * (target.dt or 0.0) if unit == "dt" else apply_prefix(length, unit)
+    return calibrated(target, item.name, qubits).duration or 0.0
+
+
+class Faults:
+    """The faults to expect in one shot of a circuit, from its gates, readouts and waits.
+
+    ``measure`` names the instruction that will do the measuring, which has errors of its own.
+    """
+
+    def __init__(self, circuit: QuantumCircuit, target: Target, measure: str = "measure") -> None:
+        self._target = target
+        #: The instructions on each qubit and pair, by name.
+        self._gates: dict[tuple[int, ...], Counter[str]] = defaultdict(Counter)
+        for name, qubits in every_gate(circuit):
+            self._gates[qubits][measure if name == "measure" else name] += 1
+        self._idle: dict[int, float] = defaultdict(float)
+        for _, idle in idle_times(circuit, target):
+            for qubit, seconds in idle.items():
+                self._idle[qubit] += seconds
+        self._used = sorted({qubit for qubits in self._gates for qubit in qubits})
+        self._groups = sorted({*self._gates, *((qubit,) for qubit in self._used)})
+        self._decay = _decay_rates(target)
+        self._cost = functools.cache(self._group_cost)
+
+    def best_layout(self) -> tuple[list[int] | None, float]:
+        """Return a new place for every qubit of the backend, and the share of faultless shots.
+
+        Qubits that meet in a gate stay neighbours, so the move adds no swap. The layout is ``None``
+        if the circuit is best where it is.
+        """
+        stay = {qubit: qubit for qubit in self._used}
+        best = min(itertools.chain([stay], self._placements()), key=self._total)
+        faultless = math.exp(-self._total(best))
+        if best is stay:
+            return None, faultless
+        everywhere = range(self._target.num_qubits)
+        spare = iter(sorted(set(everywhere) - set(best.values())))
+        return [best[qubit] if qubit in best else next(spare) for qubit in everywhere], faultless
+
+    def _total(self, places: Mapping[int, int]) -> float:
+        return sum(self._cost(group, tuple(places[q] for q in group)) for group in self._groups)
+
+    def _alone(self, qubit: int, place: int) -> float:
+        return self._cost((qubit,), (place,))
+
+    def _group_cost(self, group: tuple[int, ...], places: tuple[int, ...]) -> float:
+        cost = self._idle[group[0]] * self._decay.get(places[0], 0) if len(group) == 1 else 0.0
+        for name, count in self._gates[group].items():
+            ways = [
+                w for w in (places, places[::-1]) if self._target.instruction_supported(name, w)
+            ]
+            error = (calibrated(self._target, name, ways[0]).error or 0.0) if ways else 1.0
+            cost -= count * math.log1p(-min(error, _CERTAIN))
+        return cost
+
+    def _placements(self) -> Iterator[dict[int, int]]:
+        coupling = self._target.build_coupling_map()
+        if coupling is None or any(len(group) > 2 for group in self._groups):
+            return
+        pairs = [group for group in self._groups if len(group) == 2]
+        joined = sorted({qubit for pair in pairs for qubit in pair})
+        shape = rustworkx.PyGraph(multigraph=False)
+        shape.extend_from_edge_list([(joined.index(a), joined.index(b)) for a, b in pairs])
+        device = coupling.graph.to_undirected(multigraph=False)
+        # A qubit that meets no other takes the best place that is left.
+        ranked = {
+            qubit: sorted(device.node_indices(), key=functools.partial(self._alone, qubit))
+            for qubit in self._used
+            if qubit not in joined
+        }
+        matches = rustworkx.vf2_mapping(
+            device,
+            shape,
+            subgraph=True,
+            induced=False,
+            id_order=False,
+            call_limit=_MAX_SEARCH_STEPS,
+        )
+        for match in itertools.islice(matches, _MAX_PLACEMENTS):
+            places = {joined[node]: place for place, node in match.items()}
+            for qubit, ranking in ranked.items():
+                places[qubit] = next(place for place in ranking if place not in places.values())
+            yield places
+
+
+def _decay_rates(target: Target) -> dict[int, float]:
+    """Return each qubit's Pauli errors a second. One with no T1 or T2 counts as the worst."""
+    qubits = dict(enumerate(target.qubit_properties or []))
+    rates = {i: 1 / (4 * q.t1) + 1 / (2 * q.t2) for i, q in qubits.items() if q and q.t1 and q.t2}
+    return dict.fromkeys(qubits, max(rates.values(), default=0.0)) | rates
+
+
+def peak_stands_out(faultless: float, shots: int, decoder: Decoder) -> bool:
+    """Say whether the faultless shots outnumber the scatter of the rest, spread over the circle."""
+    weight = (decoder.energy and decoder.energy.overlap) or 1.0
+    background = shots * (1 - faultless) * decoder.half_width / math.pi
+    peak = shots * faultless * weight
+    return faultless > 0.5 or peak > _STANDARD_ERRORS * math.sqrt(background + 1)

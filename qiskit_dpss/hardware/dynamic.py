@@ -1,0 +1,159 @@
+"""Exact rewrites of a dynamic circuit into what devices run best.
+
+Aer runs neither IBM's faster mid-circuit measurement nor the decoupling of the qubits that are idle
+during it, so only circuits for a real device get those two.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections import deque
+from collections.abc import Iterable
+
+from qiskit.circuit import (
+    CASE_DEFAULT,
+    CircuitInstruction,
+    ClassicalRegister,
+    Clbit,
+    QuantumCircuit,
+    Qubit,
+)
+from qiskit.circuit.classical import expr
+from qiskit.transpiler import PassManager, Target
+
+FAST_MEASURE = "measure_2"
+
+
+def reset_by_conditional_x(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Replace each reset of a qubit whose value a clbit still holds by an X under that clbit.
+
+    A device resets by measuring again, and every other qubit waits for it.
+    """
+    result = circuit.copy_empty_like()
+    held: dict[Qubit, Clbit] = {}
+    for item in circuit.data:
+        if item.name == "reset" and item.qubits[0] in held:
+            with result.if_test((held.pop(item.qubits[0]), 1)):
+                result.x(item.qubits)
+            continue
+        result.append(item, copy=False)
+        if held and item.name != "barrier":
+            written = circuit.clbits if _stores(item) else item.clbits if _writes(item) else ()
+            held = {q: c for q, c in held.items() if q not in item.qubits and c not in written}
+        if item.name == "measure":
+            held[item.qubits[0]] = item.clbits[0]
+    return result
+
+
+def switch_by_conditionals(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Replace each ``switch`` whose cases change no bit by one conditional for each case."""
+    result = circuit.copy_empty_like()
+    for item in circuit.data:
+        if item.name != "switch_case" or _writes(item) or _stores(item):
+            result.append(item, copy=False)
+            continue
+        cases = item.operation.cases()
+        for value, body in cases.items():
+            if body.data:
+                condition = _selecting(item.operation.target, value, cases)
+                result.if_test(condition, body, item.qubits, item.clbits)
+    return result
+
+
+def _selecting(
+    target: Clbit | ClassicalRegister | expr.Expr, value: object, values: Iterable[object]
+) -> expr.Expr | tuple[Clbit | ClassicalRegister, object]:
+    """Return the condition under which a switch on ``target`` takes the case ``value``."""
+    if value is not CASE_DEFAULT and not isinstance(target, expr.Expr):
+        return target, value  # under noise, Aer fails on an expression of bits never measured
+    subject = expr.lift(target)
+    if value is not CASE_DEFAULT:
+        return expr.equal(subject, expr.Value(value, subject.type))
+    others = [expr.Value(other, subject.type) for other in values if other is not CASE_DEFAULT]
+    tests = [expr.not_equal(subject, other) for other in others]
+    return functools.reduce(expr.logic_and, tests or [expr.lift(True)])
+
+
+def _inner(item: CircuitInstruction) -> list[CircuitInstruction]:
+    return [inner for block in item.operation.blocks for inner in block.data]
+
+
+def _writes(item: CircuitInstruction) -> bool:
+    """Say whether an instruction may change one of its clbits."""
+    return any(map(_writes, _inner(item))) if item.is_control_flow() else bool(item.clbits)
+
+
+def _stores(item: CircuitInstruction) -> bool:
+    """Say whether an instruction holds a ``store``, which does not list the clbits it changes."""
+    return any(map(_stores, _inner(item))) if item.is_control_flow() else item.name == "store"
+
+
+def with_fast_measurements(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """Use both in a transpiled circuit, for a device that has the measurement."""
+    from qiskit_ibm_runtime.transpiler.passes import ConvertToMidCircuitMeasure
+
+    return _decoupled(PassManager([ConvertToMidCircuitMeasure(target)]).run(circuit))
+
+
+def _decoupled(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Echo the waiting qubits through each measurement and the conditional that follows it.
+
+    The device's compiler stretches the delays to fill the time between two barriers. IBM allows one
+    stretch on a qubit there, and no stretch in two such places.
+    """
+    items, result = list(circuit.data), circuit.copy_empty_like()
+    ahead: dict[Qubit, deque[int]] = {qubit: deque() for qubit in circuit.qubits}
+    for place, item in enumerate(items):
+        for qubit in item.qubits:
+            ahead[qubit].append(place)
+    live: dict[Qubit, None] = {}  # the qubits that hold a state, in a fixed order
+    played: set[int] = set()
+
+    def play(place: int) -> None:
+        item = items[place]
+        result.append(item, copy=False)
+        played.add(place)
+        for qubit in item.qubits:
+            ahead[qubit].popleft()
+            if item.name != "barrier":
+                live[qubit] = None
+
+    for place, item in enumerate(items):
+        if place in played:
+            continue
+        if item.name != FAST_MEASURE:
+            play(place)
+            continue
+        (measured,) = item.qubits
+        waiting = [
+            qubit
+            for qubit in live
+            if ahead[qubit] and not items[ahead[qubit][0]].name.startswith("measure")
+        ]
+        if waiting:
+            result.barrier(measured, *waiting)
+        play(place)
+        if ahead[measured] and _answers(items[place : ahead[measured][0] + 1]):
+            play(ahead[measured][0])
+        del live[measured]
+        for qubit in waiting:
+            stretch = result.add_stretch(f"echo_{result.num_stretches}")
+            result.delay(stretch, qubit)
+            result.x(qubit)
+            result.delay(expr.mul(stretch, 2), qubit)
+            result.x(qubit)
+            result.delay(stretch, qubit)
+        if waiting:
+            result.barrier(measured, *waiting)
+    return result
+
+
+def _answers(span: list[CircuitInstruction]) -> bool:
+    """Say whether the last instruction is a conditional that may move up to the first."""
+    measure, *between, last = span
+    same_wires = (last.qubits, last.clbits) == (measure.qubits, measure.clbits)
+    overwritten = any(
+        item.name == "store" or (not item.is_control_flow() and last.clbits == item.clbits)
+        for item in between
+    )
+    return last.name == "if_else" and same_wires and not overwritten

@@ -1,0 +1,143 @@
+"""IBM's documented rules for dynamic circuits and limits on jobs."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Hashable
+
+from qiskit.circuit import ClassicalRegister, ControlFlowOp, IfElseOp, QuantumCircuit
+from qiskit.circuit.classical import expr
+
+from qiskit_dpss.gates.nesting import unrolled_size
+from qiskit_dpss.hardware.calibration import every_gate
+
+_MAX_CONDITION_BITS = 32
+#: IBM quotes 2400 broadcasts of one bit, or 300 of 60 bits, which is 2400 bytes either way.
+_MAX_BROADCAST_BYTES = 2400
+_OPERATORS = {
+    *("BIT_NOT", "BIT_AND", "BIT_OR", "BIT_XOR", "LOGIC_NOT", "LOGIC_AND", "LOGIC_OR"),
+    *("EQUAL", "NOT_EQUAL", "LESS", "LESS_EQUAL", "GREATER", "GREATER_EQUAL"),
+}
+
+_MAX_EXECUTIONS = 10**7
+_MAX_TWO_QUBIT_GATES = 5 * 10**6
+_MAX_CONTROL_INSTRUCTIONS = 26_800_000
+_CONTROL_INSTRUCTIONS = {"sx": 2, "x": 2, "cx": 5, "cz": 5, "ecr": 5, "measure": 10, "reset": 17}
+_SHORTER = "ask for less precision, or use a shorter unitary"
+
+
+def check_ibm_rules(circuit: QuantumCircuit) -> None:
+    """Check a circuit against IBM's rules for dynamic circuits.
+
+    Hardware takes only ``if``: no loop, ``switch`` or ``box``, no nesting, and no measurement or
+    reset in a body. A condition may test at most 32 bits, from a register of any width. Neither it
+    nor a ``store`` may shift bits or do arithmetic. A job may broadcast a measured bit about 2400
+    times; testing an unchanged bit again is free. ``transpile`` accepts circuits that break these
+    rules.
+
+    Args:
+        circuit: The circuit, before or after transpiling.
+
+    Raises:
+        ValueError: Naming the first rule that is broken.
+
+    Example:
+        >>> from qiskit_dpss import HeraldedDPSSPrep, check_ibm_rules
+        >>> check_ibm_rules(HeraldedDPSSPrep(5).post_selected())
+        >>> check_ibm_rules(HeraldedDPSSPrep(5).repeat_until_success())
+        Traceback (most recent call last):
+        ValueError: circuit holds 'while_loop', but IBM's hardware takes only if_test; ...
+    """
+    if not isinstance(circuit, QuantumCircuit):
+        raise TypeError(f"circuit is a {type(circuit).__name__}; pass a QuantumCircuit.")
+    sent: set[Hashable] = set()
+    bits = size = 0
+    for item in circuit.data:
+        if item.is_control_flow():
+            fresh = _check_conditional(item.operation) - sent
+            bits, size, sent = bits + len(fresh), size + math.ceil(len(fresh) / 8), sent | fresh
+        elif item.name == "store":
+            _bits_read(item.operation.rvalue)
+            sent -= _bits_read(item.operation.lvalue)
+        else:
+            sent.difference_update(item.clbits)
+    if size > _MAX_BROADCAST_BYTES:
+        raise ValueError(
+            f"circuit feeds {bits} measured bits forward, but IBM's hardware takes about "
+            f"{_MAX_BROADCAST_BYTES} broadcasts; use a smaller dimension, or SemiClassicalQPE."
+        )
+
+
+def _check_conditional(operation: ControlFlowOp) -> set[Hashable]:
+    """Check one control-flow operation, and return the bits that it tests."""
+    if not isinstance(operation, IfElseOp):
+        way_out = {"box": "use its body alone", "switch_case": "use one for each case"}
+        raise ValueError(
+            f"circuit holds {operation.name!r}, but IBM's hardware takes only if_test; "
+            f"{way_out.get(operation.name, 'post-select in place of a loop, or write it out')}."
+        )
+    for item in (item for block in operation.blocks for item in block.data):
+        if item.is_control_flow() or item.name.startswith(("measure", "reset", "initialize")):
+            raise ValueError(
+                f"circuit holds {item.name!r} inside an if_test, which IBM's hardware does not "
+                "take; move it outside."
+            )
+        if item.name == "store":
+            _bits_read(item.operation.rvalue)
+    condition = operation.condition
+    tested = _bits_read(condition if isinstance(condition, expr.Expr) else expr.lift(condition[0]))
+    if len(tested) > _MAX_CONDITION_BITS:
+        raise ValueError(
+            f"circuit has a condition on {len(tested)} bits, but IBM's hardware takes at most "
+            f"{_MAX_CONDITION_BITS}; test fewer."
+        )
+    return tested
+
+
+def _bits_read(node: expr.Expr) -> set[Hashable]:
+    """Check the operators of an expression, and return the bits and variables that it reads."""
+    if isinstance(node, expr.Var):
+        return set(node.var) if isinstance(node.var, ClassicalRegister) else {node.var}
+    if isinstance(node, expr.Index) and isinstance(node.index, expr.Value):
+        register = getattr(node.target, "var", None)
+        if isinstance(register, ClassicalRegister):
+            return {register[node.index.value]}
+    if isinstance(node, expr.Unary | expr.Binary) and node.op.name not in _OPERATORS:
+        raise ValueError(
+            f"circuit has arithmetic or a bit shift ({node.op.name.lower()}) in a condition or "
+            "store, which IBM's hardware does not take; test single bits."
+        )
+    names = ("left", "right", "operand", "target", "index")
+    return set().union(*(_bits_read(getattr(node, name)) for name in names if hasattr(node, name)))
+
+
+def check_executions(shots: int) -> None:
+    """Check the shots of a job, over all its bindings, against IBM's limit."""
+    if shots > _MAX_EXECUTIONS:
+        raise ValueError(
+            f"shots rounds up to {shots} over all the offsets, but an IBM job takes at most "
+            f"{_MAX_EXECUTIONS}; pass fewer shots."
+        )
+
+
+def check_two_qubit_gates(circuit: QuantumCircuit) -> None:
+    """Check a circuit against IBM's limit. It is quick, since repeats are not written out."""
+    if (count := unrolled_size(circuit, min_qubits=2)) > _MAX_TWO_QUBIT_GATES:
+        raise ValueError(
+            f"The circuit has at least {count:.3g} two-qubit gates, but IBM takes at most "
+            f"{_MAX_TWO_QUBIT_GATES:.3g}; {_SHORTER}."
+        )
+
+
+def check_control_instructions(circuit: QuantumCircuit) -> None:
+    """Check that a transpiled circuit fits the memory of each qubit's controller."""
+    counts: Counter[int] = Counter()
+    for name, qubits in every_gate(circuit):
+        for qubit in qubits:
+            counts[qubit] += _CONTROL_INSTRUCTIONS.get(name.removesuffix("_2"), 1)
+    if (most := max(counts.values(), default=0)) > _MAX_CONTROL_INSTRUCTIONS:
+        raise ValueError(
+            f"The circuit takes {most:.3g} control instructions on one qubit, but IBM takes at "
+            f"most {_MAX_CONTROL_INSTRUCTIONS:.3g}; {_SHORTER}."
+        )

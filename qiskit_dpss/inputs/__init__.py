@@ -1,0 +1,1 @@
+"""The user's unitary, Hamiltonian and state, checked and turned into gates."""

@@ -1,0 +1,310 @@
+"""The one way in for a user's circuit, whether it is a unitary, a state or a block encoding.
+
+What comes out is on the qubits that the user meant, and holds only operations that mean the same
+to Qiskit, Aer and every device. A gate is known by its class or its definition, never by its name.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import transpile
+from qiskit.circuit import (
+    AncillaQubit,
+    Barrier,
+    BoxOp,
+    CircuitInstruction,
+    Delay,
+    ForLoopOp,
+    Gate,
+    Instruction,
+    Operation,
+    ParameterExpression,
+    QuantumCircuit,
+    Reset,
+)
+from qiskit.circuit.exceptions import CircuitError
+from qiskit.circuit.library import (
+    CCXGate,
+    HamiltonianGate,
+    MCXGate,
+    PauliEvolutionGate,
+    SwapGate,
+    UnitaryGate,
+    get_standard_gate_name_mapping,
+)
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Operator, SparsePauliOp
+from scipy.linalg import expm
+
+from qiskit_dpss.feedback import warn
+from qiskit_dpss.gates.conversions import as_circuit
+from qiskit_dpss.gates.elementary import definition_of, is_mcx, is_unbound
+from qiskit_dpss.gates.logical_and import PromisedToffoli
+from qiskit_dpss.gates.nesting import Fold, check_written_size, loop_passes
+from qiskit_dpss.inputs.paulis import anticommuting_weight
+
+_MAX_COMPARED_QUBITS = 8
+_ROUNDING = 1e-13  # what comparing two matrices cannot see
+
+_STANDARD = get_standard_gate_name_mapping()
+_LEAVES = {"h", "x", "y", "z", "cx", "s", "sdg", "t", "tdg", "p", "rx", "ry", "rz", "u"}
+
+
+class ErrorBound(NamedTuple):
+    """How far, in norm, what is built may be from the operator that the user had in mind."""
+
+    distance: float
+    #: What departs, and the ways out.
+    reason: str
+    #: Whether to refuse, and not just warn, once that matters.
+    fatal: bool = False
+
+
+def definition_errors(operation: Any, definition: QuantumCircuit) -> list[ErrorBound]:
+    """Compare a gate's definition, which is what is built, with its matrix, if it has one."""
+    comparable = operation.num_qubits <= _MAX_COMPARED_QUBITS and not definition.parameters
+    if isinstance(operation, PauliEvolutionGate):
+        reason = (
+            "a PauliEvolutionGate, which Qiskit builds as a product formula, by default one "
+            "Trotter step. The phase is that formula's, not the exact evolution's; pass "
+            "Operator(gate), raise reps in its synthesis, or use estimate_energy"
+        )
+        terms = _terms(operation)
+        if not comparable:
+            return [ErrorBound(_trotter_distance(operation, terms), reason)]
+        matrix = expm(-1j * float(operation.time) * terms.to_matrix())
+    elif comparable and hasattr(operation, "__array__") and not _is_standard(operation):
+        reason = (
+            f"{operation.name!r}, whose definition is not its matrix. The phase is the "
+            "definition's; pass Operator(unitary) for the matrix's"
+        )
+        matrix = operation.to_matrix()
+    else:
+        return []
+    return [ErrorBound(float(np.linalg.norm(Operator(definition).data - matrix, 2)), reason)]
+
+
+def _is_standard(operation: Any) -> bool:
+    return CircuitInstruction(operation).is_standard_gate()
+
+
+def _terms(gate: PauliEvolutionGate) -> SparsePauliOp:
+    parts = gate.operator if isinstance(gate.operator, list) else [gate.operator]
+    convert = SparsePauliOp.from_sparse_observable
+    return SparsePauliOp.sum([p if isinstance(p, SparsePauliOp) else convert(p) for p in parts])
+
+
+def _trotter_distance(gate: PauliEvolutionGate, terms: SparsePauliOp) -> float:
+    """Bound the error of first-order steps, which is as large as a product formula's gets."""
+    if not (weight := anticommuting_weight(terms)):
+        return 0.0
+    if is_unbound(gate.time):
+        return 2.0
+    return weight * float(gate.time) ** 2 / getattr(gate.synthesis, "reps", 1)
+
+
+def check_approximation_errors(
+    approximation_errors: Sequence[ErrorBound], half_width: float
+) -> None:
+    """Warn, or refuse, if the departures together can move a phase by more than the half-width."""
+    seen = [error for error in approximation_errors if error.distance > _ROUNDING]
+    if (total := sum(error.distance for error in seen)) <= half_width:
+        return
+    worst = max(seen, key=lambda error: error.distance)
+    message = (
+        f"unitary may be off by {min(total, 2):.2g}, more than the half-width of "
+        f"{half_width:.2g}. It holds {worst.reason}."
+    )
+    if worst.fatal:
+        raise ValueError(message)
+    warn(message)
+
+
+@dataclass
+class FlatCircuit:
+    """A circuit as a list of simple operations."""
+
+    num_qubits: int
+    gates: list[tuple[Instruction, tuple[int, ...]]] = field(default_factory=list)
+    global_phase: float | ParameterExpression = 0.0
+    #: The qubits that the user marked as ancillas, or that a transpiler added.
+    ancillas: tuple[int, ...] = ()
+    approximation_errors: list[ErrorBound] = field(default_factory=list)
+
+    def circuit(self) -> QuantumCircuit:
+        """Return the operations as a circuit."""
+        circuit = QuantumCircuit(self.num_qubits, global_phase=self.global_phase)
+        for gate, qubits in self.gates:
+            circuit.append(gate, qubits, copy=False)
+        return circuit
+
+
+def take_in(
+    name: str, value: QuantumCircuit | Operation, *, resets: bool = False, physical: bool = False
+) -> FlatCircuit:
+    """Expand the circuit or gate that was passed as the argument ``name``.
+
+    Args:
+        name: The argument's name, for messages.
+        value: The circuit or gate. It is not changed, and nothing returned shares its state.
+        resets: Whether it prepares a state, and so may hold resets.
+        physical: Whether to number the qubits of a transpiled circuit as its device does.
+    """
+    circuit = as_circuit(name, value)
+    if not circuit.num_qubits:
+        raise ValueError(f"{name} acts on no qubits; pass one that acts on at least one.")
+    path: list[str] = []  # the names of the gates that are open, for messages
+    opened = Fold(functools.partial(_open, name=name, resets=resets, path=path))
+    intake = _Intake(resets, FlatCircuit(circuit.num_qubits), opened)
+    flat = intake.flat
+    if circuit.layout is None or (physical and resets):
+        flat.ancillas = tuple(
+            i for i, q in enumerate(circuit.qubits) if isinstance(q, AncillaQubit)
+        )
+        intake.expand(circuit, range(circuit.num_qubits))
+        return flat
+    starts, ends = circuit.layout.initial_index_layout(), circuit.layout.final_index_layout(False)
+    width = len(circuit.layout.final_index_layout())
+    used = {circuit.find_bit(q).index for i in circuit.data if not _is_idle(i) for q in i.qubits}
+    kept = [v for v, at in enumerate(starts) if v < width or at in used or at != ends[v]]
+    if physical:
+        kept, width = sorted(range(len(starts)), key=starts.__getitem__), len(starts)
+    wires = {starts[virtual]: wire for wire, virtual in enumerate(kept)}
+    flat.num_qubits, flat.ancillas = len(kept), tuple(range(width, len(kept)))
+    intake.expand(circuit, [wires.get(at, -1) for at in range(circuit.num_qubits)])
+    # The transpiler dropped the swaps that would bring each qubit home.
+    holders = [wires[ends[virtual]] for virtual in kept]
+    for wire in range(len(kept)):
+        if (holder := holders[wire]) != wire:
+            intake.expand(SwapGate().definition, (wire, holder))
+            holders[holders.index(wire)] = holder
+            holders[wire] = wire
+    return flat
+
+
+def _is_idle(item: CircuitInstruction) -> bool:
+    return not item.is_standard_gate() and isinstance(item.operation, Barrier | Delay)
+
+
+@dataclass
+class _Intake:
+    resets: bool
+    flat: FlatCircuit
+    opened: Fold[FlatCircuit]
+
+    def expand(self, circuit: QuantumCircuit, wires: Sequence[int]) -> None:
+        flat = self.flat
+        flat.global_phase += circuit.global_phase
+        positions = dict(zip(circuit.qubits, wires, strict=True))
+        for item in circuit.data:
+            qubits = tuple(positions[qubit] for qubit in item.qubits)
+            if (leaf := self._leaf(item)) is not None:
+                flat.gates.append((leaf, qubits))
+            elif not _is_idle(item):
+                inner = self.opened(item.operation)
+                check_written_size(len(flat.gates) + len(inner.gates))
+                flat.gates += [(g, tuple(qubits[q] for q in on)) for g, on in inner.gates]
+                flat.global_phase += inner.global_phase
+                flat.approximation_errors += inner.approximation_errors
+
+    def _leaf(self, item: CircuitInstruction) -> Instruction | None:
+        """Return a new simple operation that does what the item does, if there is one."""
+        if item.is_standard_gate() and item.name in _LEAVES:
+            gate = _STANDARD[item.name]
+            return gate.base_class(*item.params) if gate.params else gate
+        operation = item.operation
+        if isinstance(operation, PromisedToffoli):
+            return operation
+        if is_mcx(operation) and operation.ctrl_state == 2**operation.num_ctrl_qubits - 1:
+            controls = operation.num_ctrl_qubits
+            return {1: _STANDARD["cx"], 2: CCXGate()}.get(controls) or MCXGate(controls)
+        if isinstance(operation, UnitaryGate):
+            return UnitaryGate(operation.to_matrix().copy(), check_input=False)
+        return Reset() if self.resets and isinstance(operation, Reset) else None
+
+
+def _open(
+    operation: Any, opened: Fold[FlatCircuit], *, name: str, resets: bool, path: list[str]
+) -> FlatCircuit:
+    path.append(operation.name)
+    inner = _Intake(resets, FlatCircuit(operation.num_qubits), opened)
+    definition = _checked_definition(operation, name, resets, path)
+    inner.expand(definition, range(operation.num_qubits))
+    if not resets:
+        inner.flat.approximation_errors += definition_errors(operation, definition)
+    path.pop()
+    return inner.flat
+
+
+def _checked_definition(operation: Any, name: str, resets: bool, path: list[str]) -> QuantumCircuit:
+    """Return what an operation is made of, or say why it cannot be used."""
+    held = f"{name} holds {', which holds '.join(map(repr, path))}"
+    if operation.num_clbits:
+        raise ValueError(
+            f"{held}, which uses classical bits; remove it, or compose this circuit after your own."
+        )
+    try:
+        definition = _definition(operation)
+    except (TypeError, CircuitError) as error:
+        raise ValueError(
+            f"{held}, which Qiskit cannot break into gates ({error}); bind its parameters, or "
+            "build it from standard gates."
+        ) from error
+    if definition is None:
+        move = "" if resets else ", or move it to state_preparation"
+        raise ValueError(f"{held}, which is not a unitary gate with a definition; remove it{move}.")
+    return definition
+
+
+def _definition(operation: Any) -> QuantumCircuit | None:
+    if isinstance(operation, BoxOp):
+        return operation.body
+    if isinstance(operation, ForLoopOp):
+        unrolled = QuantumCircuit(operation.num_qubits)
+        for body, repeats in loop_passes(operation):
+            check_written_size(len(unrolled) + repeats * len(body))
+            for _ in range(repeats):
+                unrolled.compose(body, inplace=True)
+        return unrolled
+    if isinstance(operation, HamiltonianGate) and is_unbound(operation.params[1]):
+        return _bindable_evolution(*operation.params)
+    if not isinstance(operation, Instruction):
+        return definition_of(operation)
+    if operation.definition is not None:
+        return operation.definition
+    if not isinstance(operation, Gate):
+        return None
+    # The transpiler goes by names, which is safe only for Qiskit's own classes as they come.
+    if operation.base_class.__module__.startswith("qiskit.circuit.library."):
+        with contextlib.suppress(QiskitError):
+            if operation.name not in (form := _transpiled(operation)).count_ops():
+                return form
+    if hasattr(operation, "__array__"):
+        return as_circuit("gate", UnitaryGate(np.asarray(operation)))
+    return None
+
+
+def _transpiled(gate: Gate) -> QuantumCircuit:
+    return transpile(
+        as_circuit("gate", gate),
+        basis_gates=sorted(_LEAVES),
+        optimization_level=0,
+        qubits_initially_zero=False,
+    )
+
+
+def _bindable_evolution(matrix: np.ndarray, time: ParameterExpression) -> QuantumCircuit:
+    """Return exp(−iHt) exactly, as commuting rotations in the eigenbasis of H."""
+    values, vectors = np.linalg.eigh(matrix)
+    diagonal = SparsePauliOp.from_operator(np.diag(values), atol=0, rtol=0)
+    circuit = QuantumCircuit(diagonal.num_qubits)
+    circuit.append(UnitaryGate(vectors.conj().T), circuit.qubits)
+    circuit.compose(PauliEvolutionGate(diagonal, time).definition, inplace=True)
+    circuit.append(UnitaryGate(vectors), circuit.qubits)
+    return circuit

@@ -1,0 +1,201 @@
+"""The forms in which a user can give a state's amplitudes, checked and normalised."""
+
+from __future__ import annotations
+
+import cmath
+import numbers
+import reprlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit.quantum_info import DensityMatrix, Statevector
+
+from qiskit_dpss import checks
+from qiskit_dpss.mps.state import MPS, check_dense_length, distance, normalised, qubits_for
+from qiskit_dpss.mps.truncate import ROUNDING_WEIGHT, Determinants, Source
+
+#: A state in any form but gates: a vector, a bit string, a dict of them, or an MPS or its tensors.
+AmplitudesLike: TypeAlias = (
+    ArrayLike
+    | Statevector
+    | DensityMatrix
+    | str
+    | Mapping[str, complex]
+    | MPS
+    | Sequence[ArrayLike]
+)
+
+_DUST = 1e-15  # an amplitude of a normalised vector that is rounding error
+_MIXED = 1e-8  # how far a density matrix may be from a pure state
+
+
+@dataclass(frozen=True, eq=False)
+class GivenState:
+    """A normalised state. It is real if taking ``phase`` out makes it so."""
+
+    form: np.ndarray | Determinants | MPS
+    num_qubits: int
+    phase: float
+
+    def source(self, odd_weight: float) -> Source:
+        """Return the state ready to be truncated, as symmetric if its odd part is this light."""
+        form = self.form
+        if isinstance(form, np.ndarray):
+            return Source.from_vector(form, (2,) * self.num_qubits, odd_weight)
+        if isinstance(form, Determinants):
+            return form.source(odd_weight)
+        backwards = MPS(tuple(tensor[:, ::-1] for tensor in form.tensors))
+        real = all(np.isrealobj(tensor) for tensor in form.tensors)
+        symmetric = real and distance(form, backwards) ** 2 < 4 * odd_weight
+        return Source.from_mps(form, symmetric=symmetric)
+
+    def determinants(self, most: int) -> Determinants | None:
+        """Return the state's bit strings, if there are few, and at most half of all there are."""
+        form, most = self.form, min(most, 2 ** (self.num_qubits - 1))
+        if isinstance(form, Determinants):
+            return form if len(form.bits) <= most else None
+        if isinstance(form, MPS) or np.count_nonzero(occupied := np.abs(form) > _DUST) > most:
+            return None
+        bits = np.flatnonzero(occupied)[:, None] >> np.arange(self.num_qubits)[::-1] & 1
+        return Determinants(bits == 1, form[occupied])
+
+
+def read_state(name: str, state: Any, num_qubits: int | None = None) -> GivenState:
+    """Check the state that was passed as the argument ``name``, and its width if that is known."""
+    if num_qubits is not None and isinstance(state, numbers.Integral):
+        state = format(checks.integer(name, state, 0, 2**num_qubits - 1), f"0{num_qubits}b")
+    if isinstance(state, str | Mapping):
+        given = _from_strings(name, {state: 1} if isinstance(state, str) else state)
+    elif isinstance(state, MPS) or _holds_tensors(state):
+        given = _from_tensors(name, state.tensors if isinstance(state, MPS) else state)
+    else:
+        given = _from_vector(name, state, num_qubits)
+    if num_qubits not in (None, given.num_qubits):
+        raise ValueError(
+            f"{name} is a state of {given.num_qubits} qubits but the system has {num_qubits}; "
+            "pass one of the same width."
+        )
+    return given
+
+
+def _from_vector(name: str, state: Any, num_qubits: int | None) -> GivenState:
+    if isinstance(state, Statevector):
+        state = state.data
+    elif isinstance(state, DensityMatrix):
+        state = _pure_state(name, checks.complex_array(name, state.data))
+    if hasattr(state, "__len__") and getattr(state, "ndim", True):
+        check_dense_length(f"len({name})", len(state))
+    vector = checks.complex_array(name, state)
+    shape = vector.shape
+    if shape[1:] == (1,):
+        vector = vector[:, 0]
+    if num_qubits is not None and vector.shape != (2**num_qubits,):
+        raise ValueError(
+            f"{name} has shape {shape} but the system has {num_qubits} qubits; pass a circuit of "
+            f"the same width, a bit string, or a vector of {2**num_qubits} amplitudes."
+        )
+    if vector.ndim != 1 or len(vector) < 2:
+        raise ValueError(f"{name} has shape {shape}; pass a vector of at least 2 numbers.")
+    vector, phase = _without_phase(_unit_vector(name, vector))
+    return GivenState(vector, qubits_for(len(vector)), phase)
+
+
+def _pure_state(name: str, matrix: np.ndarray) -> np.ndarray:
+    vector = _unit_vector(name, matrix[:, np.abs(matrix.diagonal()).argmax()])
+    error = np.linalg.norm(matrix / np.linalg.norm(matrix) - np.outer(vector, vector.conj()))
+    if error > _MIXED:
+        raise ValueError(
+            f"{name} is a mixed DensityMatrix, {error:.3g} from a pure one; pass a pure state, "
+            "such as one of its eigenvectors."
+        )
+    return vector
+
+
+def _from_strings(name: str, state: Mapping[Any, Any]) -> GivenState:
+    for key in state:
+        if not isinstance(key, str) or not key or key.strip("01"):
+            raise ValueError(
+                f"{name} has {reprlib.repr(key)}, which is not a bit string; pass one 0 or 1 for "
+                "each qubit, with qubit 0 last. For a label such as '+0', pass "
+                "Statevector.from_label('+0')."
+            )
+    keys = sorted(state)
+    if len(widths := {len(key) for key in keys}) > 1:
+        raise ValueError(
+            f"{name} has bit strings of lengths {sorted(widths)}; pass strings of one length."
+        )
+    amplitudes = checks.complex_array(name, [state[key] for key in keys])
+    if amplitudes.ndim != 1:
+        raise ValueError(f"{name} has arrays as its values; pass one number for each bit string.")
+    amplitudes, phase = _without_phase(_unit_vector(name, amplitudes))
+    bits = np.frombuffer("".join(keys).encode(), np.uint8).reshape(len(keys), -1) == ord("1")
+    occupied = np.abs(amplitudes) > _DUST
+    return GivenState(Determinants(bits[occupied], amplitudes[occupied]), bits.shape[1], phase)
+
+
+def _holds_tensors(state: Any) -> bool:
+    """Say whether one of the first two entries of a sequence is nested three deep."""
+    for _ in range(4):
+        if not isinstance(state, list | tuple) and not (
+            isinstance(state, np.ndarray) and state.ndim
+        ):
+            return False
+        state = state[min(len(state) - 1, 1)] if len(state) else None
+    return True
+
+
+def _from_tensors(name: str, state: Sequence[Any]) -> GivenState:
+    tensors, phase, bond = [], 0.0, 1
+    for site, entry in enumerate(state):
+        tensor = checks.complex_array(f"{name}[{site}]", entry)
+        last = site == len(state) - 1
+        fits = tensor.ndim == 3 and tensor.shape[:2] == (bond, 2) and tensor.size
+        if not fits or (last and tensor.shape[2] != 1):
+            raise ValueError(
+                f"{name}[{site}] has shape {tensor.shape} where ({bond}, 2, "
+                f"{1 if last else 'right'}) is due; pass tensors with the axes (left bond, qubit, "
+                "right bond), and bonds of dimension 1 at both ends."
+            )
+        tensor, angle = _without_phase(_scaled(tensor), exactly=True)
+        tensors.append(tensor)
+        phase, bond = phase + angle, tensor.shape[2]
+    if any(np.iscomplexobj(tensor) for tensor in tensors):
+        tensors = [tensor.astype(complex) for tensor in tensors]
+    mps = normalised(MPS(tuple(tensors))) if tensors else None
+    if mps is None:
+        raise ValueError(
+            f"{name} contracts to zero and cannot be normalised; pass a nonzero state."
+        )
+    return GivenState(mps, len(tensors), phase)
+
+
+def _unit_vector(name: str, vector: np.ndarray) -> np.ndarray:
+    if not vector.any():
+        raise ValueError(f"{name} is all zero and cannot be normalised; pass a nonzero state.")
+    vector = _scaled(vector)
+    return vector / np.linalg.norm(vector)
+
+
+def _scaled(array: np.ndarray) -> np.ndarray:
+    """Bring the largest entry near 1. Complex division could overflow."""
+    parts = np.ascontiguousarray(array).view(float)
+    return (parts / (np.abs(parts).max() or 1)).view(array.dtype)
+
+
+def _without_phase(array: np.ndarray, *, exactly: bool = False) -> tuple[np.ndarray, float]:
+    """Return a real array and a phase that make this one, if there are any, since they cost less.
+
+    In an unknown gauge a small entry may matter, so ``exactly`` judges each by its own size.
+    """
+    if not array.imag.any():
+        return array.real, 0.0
+    phase = cmath.phase(array.flat[np.abs(array).argmax()])
+    turned = array * cmath.exp(-1j * phase)
+    if exactly:
+        real = (np.abs(turned.imag) <= _DUST * np.abs(turned)).all()
+    else:
+        real = np.linalg.norm(turned.imag) ** 2 <= ROUNDING_WEIGHT
+    return (turned.real, phase) if real else (array, 0.0)

@@ -1,0 +1,251 @@
+"""The powers of a unitary, each by the method that is faithful to how it was given."""
+
+from __future__ import annotations
+
+import copy
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit.circuit import CircuitInstruction, Gate, Operation, QuantumCircuit
+from qiskit.circuit.library import (
+    CPhaseGate,
+    DiagonalGate,
+    UnitaryGate,
+    get_standard_gate_name_mapping,
+)
+from qiskit.quantum_info import Clifford, Operator, Statevector
+from scipy.linalg import polar, schur
+
+from qiskit_dpss import limits
+from qiskit_dpss.gates.conversions import (
+    as_circuit,
+    controlled_matrix,
+    scale_angle,
+    square_matrix,
+    wrap,
+)
+from qiskit_dpss.inputs.intake import ErrorBound, take_in
+from qiskit_dpss.inputs.powers import (
+    FlatUnitary,
+    Powered,
+    Powers,
+    Repeats,
+    Values,
+    append_bindable,
+    flatten,
+)
+from qiskit_dpss.inputs.trial_state import StateLike, initial_state, stated_width
+
+#: A circuit, a gate or a matrix.
+FixedUnitary: TypeAlias = QuantumCircuit | Operation | Operator | ArrayLike
+#: A gate, circuit or matrix, a walk, or a function from k to U^k.
+UnitaryLike: TypeAlias = FixedUnitary | Callable[[int], FixedUnitary] | Powered | Powers
+
+# Standard gates whose k-th power is the same gate with k times the first angle.
+_ROTATIONS = {
+    *("rx", "ry", "rz", "r", "p", "u1", "rxx", "ryy", "rzz", "rzx", "xx_plus_yy", "xx_minus_yy"),
+    *("crx", "cry", "crz", "cp", "cu1"),
+}
+_PHASE_EIGHTHS = {"z": 4, "s": 2, "sdg": -2, "t": 1, "tdg": -1}
+_CLIFFORDS = {"h", "x", "y", "z", "cx", "s", "sdg"}
+_MAX_ORDER = 256
+_MAX_ORDER_WORK = 2**22  # gates times amplitudes, for finding a Clifford circuit's order
+_MAX_TYPING_ERROR = 0.02  # about that of entries with two decimals
+
+
+class GatePowers(Powers):
+    """A unitary that was given as gates."""
+
+    def __init__(self, name: str, unitary: QuantumCircuit | Operation) -> None:
+        self.flat = flatten(name, unitary)
+        self.num_qubits, self.optional_qubits = self.flat.num_qubits, self.flat.ancillas
+        self.approximation_errors = self.flat.approximation_errors
+
+
+class CircuitPowers(GatePowers):
+    """A circuit, controlled once and then repeated, up to its order if that is known."""
+
+    def __init__(self, name: str, unitary: QuantumCircuit | Operation) -> None:
+        super().__init__(name, unitary)
+        controlled = self.flat.controlled()
+        self.gates_per_query = max(len(controlled), 1)
+        self._repeats, self._period = Repeats("c_unitary", controlled), _period(self.flat)
+
+    def bound(self, values: Values) -> Powers:
+        if not (circuit := self.flat.circuit()).parameters:
+            return self
+        return CircuitPowers("unitary", circuit.assign_parameters(values, strict=False))
+
+    def controlled(self, power: int) -> Gate:
+        if self._period is None or power < self._period[0]:
+            return self._repeats.times(power)
+        order, eighths = self._period
+        turns, rest = divmod(power, order)
+        body = QuantumCircuit(1 + self.num_qubits)
+        angle = eighths * turns % 8 * math.pi / 4
+        body.p(angle + scale_angle(self.flat.global_phase, turns * order), 0)
+        if rest:
+            body.append(self._repeats.times(rest), body.qubits, copy=False)
+        return wrap(f"c_unitary_x{power}", body)
+
+
+def _period(flat: FlatUnitary) -> tuple[int, int] | None:
+    """Return how many repeats of Clifford gates leave only a phase, and that in eighth turns."""
+    work = (len(flat.gates) + 1) * max(2**flat.num_qubits, 2**12)
+    if work > _MAX_ORDER_WORK or any(gate.name not in _CLIFFORDS for gate, _ in flat.gates):
+        return None
+    circuit = flat.circuit()
+    circuit.global_phase = 0
+    once, identity = Clifford(circuit), Clifford(circuit.copy_empty_like())
+    repeated = once
+    for order in range(1, _MAX_ORDER + 1):
+        if repeated == identity:
+            return order, round(np.angle(Statevector(circuit.repeat(order))[0]) * 4 / math.pi)
+        repeated = repeated.compose(once)
+    return None
+
+
+class RotationPowers(GatePowers):
+    """A rotation gate, with its angle scaled."""
+
+    def __init__(self, name: str, params: Sequence[Any]) -> None:
+        self._name, self._params = name, params
+        super().__init__("unitary", self._gate(*params))
+
+    def _gate(self, *params: Any) -> Gate:
+        return get_standard_gate_name_mapping()[self._name].base_class(*params)
+
+    def bound(self, values: Values) -> Powers:
+        circuit = as_circuit("unitary", self._gate(*self._params))
+        params = circuit.assign_parameters(values, strict=False).data[0].params
+        return RotationPowers(self._name, params)
+
+    def controlled(self, power: int) -> Gate:
+        if self._name in _PHASE_EIGHTHS:
+            return CPhaseGate(_PHASE_EIGHTHS[self._name] * power % 8 * math.pi / 4)
+        scaled = self._gate(scale_angle(self._params[0], power), *self._params[1:])
+        if self._name in ("p", "rx", "ry", "rz"):
+            return scaled.control(1, annotated=False)
+        return wrap(f"c_{self._name}_x{power}", flatten("unitary", scaled).controlled())
+
+
+class MatrixPowers(Powers):
+    """A matrix, powered through its eigenphases so that it stays unitary."""
+
+    def __init__(self, phases: np.ndarray, eigenvectors: np.ndarray) -> None:
+        self.num_qubits = len(phases).bit_length() - 1
+        self.phases, self.eigenvectors = phases, eigenvectors.astype(complex)
+
+    def controlled(self, power: int) -> Gate:
+        name = f"c_matrix_x{power}"
+        if self.num_qubits <= limits.MAX_SYNTHESISED_QUBITS:
+            return controlled_matrix(self.matrix(power), name)
+        # All powers share the change of basis, which saves a large matrix for each.
+        body = QuantumCircuit(1 + self.num_qubits)
+        diagonal = np.exp(1j * np.outer(self.phases * power, [0, 1])).ravel()
+        there, back = self._change_of_basis
+        body.append(there, body.qubits[1:], copy=False)
+        body.append(DiagonalGate(diagonal.tolist()), body.qubits, copy=False)
+        body.append(back, body.qubits[1:], copy=False)
+        return wrap(name, body)
+
+    def matrix(self, power: int) -> np.ndarray:
+        return self.eigenvectors * np.exp(1j * (self.phases * power)) @ self.eigenvectors.conj().T
+
+    @functools.cached_property
+    def _change_of_basis(self) -> list[Gate]:
+        # A circuit copies a bare matrix for each use.
+        both = {"eigenbasis_dg": self.eigenvectors.conj().T, "eigenbasis": self.eigenvectors}
+        gates = {name: UnitaryGate(matrix, check_input=False) for name, matrix in both.items()}
+        return [wrap(name, as_circuit(name, gate)) for name, gate in gates.items()]
+
+
+class FunctionPowers(Powers):
+    """A user's function from k to U^k. A copy keeps what it returned, and not the function."""
+
+    def __init__(self, function: Callable[[int], FixedUnitary]) -> None:
+        self._function = function
+        first = _fixed_powers("unitary(1)", function(1))
+        self.known: dict[int, Any] = {1: first}
+        self.num_qubits, self.optional_qubits = first.num_qubits, first.optional_qubits
+        self.approximation_errors = first.approximation_errors
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_function": None}  # a lambda cannot be pickled
+
+    def bound(self, values: Values) -> Powers:
+        result = copy.copy(self)
+        known = {power: item.bound(values) for power, item in self.known.items()}
+        vars(result).update(known=known)
+        return result
+
+    def controlled(self, power: int) -> Gate:
+        if power not in self.known:
+            self.known[power] = _fixed_powers(f"unitary({power})", self._function(power))
+            self.approximation_errors = [
+                *self.approximation_errors,
+                *self.known[power].approximation_errors,
+            ]
+        if (width := self.known[power].num_qubits) != self.num_qubits:
+            raise ValueError(
+                f"unitary({power}) acts on {width} qubits and unitary(1) on "
+                f"{self.num_qubits}; return the same width for every power."
+            )
+        body = QuantumCircuit(1 + width)
+        append_bindable(body, CircuitInstruction(self.known[power].controlled(1), body.qubits))
+        return wrap(f"c_unitary_x{power}", body)
+
+
+def as_powers(unitary: UnitaryLike) -> Powers:
+    """Choose how to power the ``unitary`` argument of a phase-estimation circuit."""
+    if isinstance(unitary, Powers):
+        return unitary
+    if isinstance(unitary, Powered):
+        return unitary._powers()  # noqa: SLF001
+    if isinstance(unitary, type):
+        raise TypeError(f"unitary={unitary.__name__} is a class; pass an instance of it.")
+    # Qiskit's operators are callable too, to choose their subsystems.
+    if callable(unitary) and not hasattr(unitary, "num_qubits"):
+        return FunctionPowers(unitary)
+    return _fixed_powers("unitary", unitary)
+
+
+def _fixed_powers(name: str, unitary: Any) -> Powers:
+    if isinstance(unitary, QuantumCircuit):
+        return CircuitPowers(name, unitary)
+    if isinstance(unitary, Operation) and not isinstance(unitary, UnitaryGate | Operator):
+        item = as_circuit(name, unitary).data[0]
+        if item.is_standard_gate() and item.name in (*_ROTATIONS, *_PHASE_EIGHTHS):
+            return RotationPowers(item.name, item.params)
+        return CircuitPowers(name, unitary)
+    matrix = square_matrix(name, unitary, "a Gate, a QuantumCircuit, a matrix or a function")
+    error = np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max()
+    if error > _MAX_TYPING_ERROR:
+        raise ValueError(
+            f"{name} is not unitary: U†U differs from the identity by {error:.3g}. Pass a unitary "
+            "matrix; for a Hamiltonian, use estimate_energy."
+        )
+    nearest = polar(matrix)[0] if error > 1e-14 else matrix
+    form, vectors = schur(nearest, output="complex")
+    powers = MatrixPowers(np.angle(np.diag(form)), vectors)
+    if nearest is not matrix:
+        # Rounding moves the phases about as far as it moves the matrix off the unitaries.
+        distance = 3 * float(np.linalg.norm(nearest - matrix, 2))
+        reason = "rounded entries; pass more digits, or ask for a larger half_width"
+        powers.approximation_errors = [ErrorBound(distance, reason, fatal=error > 1e-8)]
+    return powers
+
+
+def system(unitary: UnitaryLike, state: StateLike | None) -> tuple[Powers, QuantumCircuit]:
+    """Check the two arguments, and return the unitary's powers and the preparation circuit."""
+    if isinstance(unitary, QuantumCircuit) and unitary.layout is not None and state is not None:
+        plain = getattr(state, "layout", None) is None
+        wide = len(unitary.layout.final_index_layout()) < unitary.num_qubits
+        if plain and wide and stated_width(state) == unitary.num_qubits:
+            unitary = take_in("unitary", unitary, physical=True).circuit()
+    powers = as_powers(unitary)
+    return powers, initial_state(state, powers.num_system_qubits, powers.optional_qubits)

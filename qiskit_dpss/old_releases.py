@@ -1,0 +1,235 @@
+"""All that opens what releases 0.1.0 and 0.2.0 stored.
+
+Their pickles name each class by a module that may be gone. A stand-in for that module gives today's
+class, and the old state is converted as it is set.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import sys
+import types
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+from qiskit.circuit import CircuitInstruction, Gate, QuantumCircuit
+
+from qiskit_dpss import limits
+from qiskit_dpss.circuits.estimator import (
+    Part,
+    PhaseEstimator,
+    attach_energy_rule,
+    record_estimator,
+)
+from qiskit_dpss.circuits.record import Record, RecordedCircuit, record
+from qiskit_dpss.circuits.semiclassical_qpe import SemiClassicalQPE
+from qiskit_dpss.inputs.unitaries import CircuitPowers
+from qiskit_dpss.mps.state import MPS, qubits_for
+from qiskit_dpss.pickles import CLASSES
+from qiskit_dpss.results.energy_map import EnergyRule
+from qiskit_dpss.results.storage import metadata
+from qiskit_dpss.windows.confidence import PHASE_ROUNDING, ErrorDistribution
+from qiskit_dpss.windows.dimension import recycled_radices
+from qiskit_dpss.windows.registers import Aim, Prepared, Recycled, WholeRegister
+from qiskit_dpss.windows.sizing import Design
+from qiskit_dpss.windows.window import named_window
+
+_State = dict[str, Any]
+#: The modules that old pickles name, and that no longer hold all that they did.
+_MODULES = """
+    circuits.costs circuits.heralded circuits.preparation circuits.semiclassical circuits.unary
+    circuits.walk estimation.encoding estimation.energy estimation.energy_estimate windows.design
+    windows.estimate windows.prepared
+
+    circuits.blueprint circuits.draft circuits.sealing clifford_t.logical_and costs costs.cost_table
+    estimation estimation.amplitude_experiment estimation.amplitude_walks
+    estimation.energy_experiment execution execution.host_offsets execution.job execution.providers
+    old_pickles operators operators.control operators.departure operators.evolution operators.powers
+    operators.unitary_forms operators.walk operators.walk_gates results.energy_estimate
+    results.expectation_estimate results.peaks results.pooling results.sample_law windows.error_law
+    windows.layouts
+"""
+_RENAMED_CLASSES = {
+    "Departure": "ErrorBound",
+    "ErrorLaw": "ErrorDistribution",
+    "_FunctionPowers": "FunctionPowers",
+    "_RotationPowers": "RotationPowers",
+    "_StoredPowers": "CircuitPowers",
+    "_balance": "Bias",
+    "_mean": "Mean",
+}
+_RENAMED_FIELDS = {"law": "distribution", "departures": "approximation_errors"}
+#: Fields of the unitaries that have lost their underscore.
+_OPENED_FIELDS = (
+    "flat",
+    "phases",
+    "eigenvectors",
+    "known",
+    "hamiltonian",
+    "time",
+    "terms",
+    "steps",
+)
+
+
+class _Fields:
+    """A private value that has no successor, as its bare fields."""
+
+
+def install() -> None:
+    """Stand in for the old modules, and teach today's classes their old states."""
+    metadata.UPGRADES[1] = _metadata_of_0_1
+    for name in _MODULES.split():
+        module = types.ModuleType(f"qiskit_dpss.{name}")
+        vars(module)["__getattr__"] = lambda item, name=name: _successor(name, item)
+        sys.modules[module.__name__] = module
+    for name in ("Decoder", "Prepared", "FlatUnitary"):
+        CLASSES[name].__setstate__ = _set_fields
+    CLASSES["Powers"].__setstate__ = _set_powers
+    CLASSES["EnergyExperiment"].__setstate__ = _set_experiment
+    CLASSES["RecordedCircuit"].__setstate__ = _set_circuit
+
+
+def _successor(module: str, name: str) -> Any:
+    if name == "Seal" or module in ("windows.design", "windows.prepared"):
+        return _Fields
+    if (kind := CLASSES.get(_RENAMED_CLASSES.get(name, name))) is None:
+        raise AttributeError(name)
+    return kind
+
+
+def _set_fields(value: Any, state: _State) -> None:
+    vars(value).update({_RENAMED_FIELDS.get(key, key): item for key, item in state.items()})
+
+
+def _set_powers(powers: Any, state: _State) -> None:
+    if "_gate" in state:
+        state = vars(_powers_of(state["_gate"]))
+    state = {key[1:] if key[1:] in _OPENED_FIELDS else key: item for key, item in state.items()}
+    state.pop("_adjoint", None)
+    if isinstance(state.get("cosine"), functools.partial):  # of a function that is now a class
+        state["cosine"] = state["cosine"]()
+    _set_fields(powers, state)
+
+
+def _set_experiment(experiment: Any, state: _State) -> None:
+    if "_map" in state:  # 0.1.0
+        fields = [state.pop(key) for key in ("_map", "_confidence", "_overlap", "_usable_overlap")]
+        state["_trotter_error"] = state["_trotter_steps"] and "bound"
+        attach_energy_rule(state["_circuit"], EnergyRule(*fields))
+    vars(experiment).update(state)
+
+
+def _set_circuit(
+    circuit: Any, state: _State, today: Callable[..., None] = RecordedCircuit.__setstate__
+) -> None:
+    if "_record" in state:
+        return today(circuit, state)
+    vars(circuit).update(state)
+    take, whole = vars(circuit).pop, range(len(circuit))
+    if "_seal" in state:
+        return _circuit_of_0_2(circuit, take("_seal"))
+    if isinstance(circuit, PhaseEstimator):
+        return _estimator_of_0_1(circuit, take)
+    facts = take("_infidelity") if "_infidelity" in state else _design(take("_design"))
+    return record(circuit, facts, whole)
+
+
+def _circuit_of_0_2(circuit: Any, seal: Any) -> None:
+    """Find the instructions by the signatures of that release, and record their content."""
+    keys = tuple((_signature(item), item.qubits + item.clbits or (None,)) for item in circuit.data)
+    places = None
+    with contextlib.suppress(ValueError):  # it had been edited
+        places = Record(None, seal.keys, seal.inputs).locate(circuit, keys)
+    record(circuit, seal.record, places, seal.inputs)
+
+
+def _signature(item: CircuitInstruction) -> Hashable:
+    if item.is_standard_gate():
+        return item.name, *item.params
+    operation = item.operation
+    if item.is_control_flow():
+        condition = getattr(operation, "condition", None)
+        bodies = (tuple(map(_signature, block.data)) for block in operation.blocks)
+        return item.name, condition if isinstance(condition, tuple) else None, *bodies
+    return item.name, getattr(operation, "label", None)
+
+
+def _estimator_of_0_1(qpe: Any, take: Callable[..., Any]) -> None:
+    design, shift, system = _design(take("_design")), take("_shift"), tuple(qpe.qregs[1])
+    start = next((i for i, item in enumerate(qpe.data) if set(item.qubits) - set(system)), 0)
+    touching = [item for item in qpe.data[start:] if not set(item.qubits).isdisjoint(system)]
+    powers = None
+    if (
+        isinstance(qpe, SemiClassicalQPE)
+        and "clifford_t" not in qpe.metadata
+        and len(touching) == qubits_for(design.dimension)
+        and all(item.qubits[1:] == system for item in touching)
+        # The power 1 comes last. That of a function says nothing of its other powers, and only
+        # this name records that there was a function.
+        and touching[-1].name != "c_unitary_x1"
+    ):
+        powers = _powers_of(touching[-1].operation)
+    parts = [Part("synthesised")] * (len(qpe) - start)
+    counts = take("_num_queries"), take("_post_selected", False)
+    record_estimator(qpe, design, shift, powers, parts, *counts)
+
+
+def _powers_of(controlled: Gate) -> CircuitPowers:
+    """Return a unitary that can be simulated: a controlled gate, switched on by a last qubit."""
+    circuit = QuantumCircuit(controlled.num_qubits)
+    circuit.x(-1)
+    circuit.append(controlled, [circuit.qubits[-1], *circuit.qubits[:-1]])
+    circuit.x(-1)
+    return CircuitPowers("unitary", circuit)
+
+
+def _design(old: Any) -> Design:
+    was = old.prepared
+    errors = ErrorDistribution(was.state, was.leak, PHASE_ROUNDING * was.layout.decoded)
+    prepared = Prepared(was.window, was.ideal_half_width, was.mps, errors, was.success_probability)
+    offset: Any = "coins" if old.coins else "continuous"
+    return Design(prepared, offset, old.coins, old.confidence, old.half_width)
+
+
+def _metadata_of_0_1(values: Mapping[str, Any], num_bits: int) -> dict[str, Any]:
+    """Return what the metadata of release 0.1.0 leaves out, for an outcome of ``num_bits`` bits."""
+    if "energy_scale" in values:
+        raise ValueError(
+            "This energy result is from release 0.1.0, which stored too little to decode it "
+            "alone; build the EnergyExperiment again from the same arguments, and pass the result "
+            "to its decode."
+        )
+    return {
+        "num_queries": 0,  # a phase estimate does not report it
+        "post_selected": num_bits == qubits_for(values["num_outcomes"]) + 1,
+        "distribution": _dpss_distribution(values) or ErrorDistribution(MPS(())),
+    }
+
+
+def _dpss_distribution(values: Mapping[str, Any]) -> ErrorDistribution | None:
+    """Return the errors of the DPSS, if the stored numbers show that this was the window.
+
+    The DPSS alone reaches its own confidence at the ideal half-width, and a state that was
+    truncated much would not give the stored half-width.
+    """
+    dimension, confidence, ideal = (
+        values["dimension"],
+        values["confidence"],
+        values["ideal_half_width"],
+    )
+    grid = values["num_outcomes"] if "offset" in values else None
+    with contextlib.suppress(ValueError):  # figures that no DPSS has
+        window = named_window("dpss", dimension, confidence)
+        if math.isclose(window.half_width(confidence), ideal, rel_tol=1e-8):
+            recycled = values["num_outcomes"] % math.prod(recycled_radices(dimension)) == 0
+            layout = Recycled.on(limits.MAX_CONTROL_QUBITS) if recycled else WholeRegister()
+            distribution = layout.prepare(
+                Aim(window, confidence, ideal, averaged=False)
+            ).distribution
+            found = distribution.half_width(confidence, grid, ideal)
+            if math.isclose(found, values["half_width"], rel_tol=1e-3):
+                return distribution
+    return None

@@ -1,1 +1,0 @@
-"""The user's unitary, Hamiltonian or state into gates."""

@@ -1,0 +1,164 @@
+"""Probabilities and expectation values as walks.
+
+For a state A|0⟩ and a block encoding M, B = A†·M·A has the number ⟨0|B|0⟩ as its block. With a
+reflection about every qubit, |0⟩ is an even mix of the walk's two eigenstates with that cosine.
+"""
+
+from __future__ import annotations
+
+import numbers
+import reprlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from qiskit.circuit import Operation, QuantumCircuit, Qubit, Reset
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_dpss import checks
+from qiskit_dpss.gates.action import prepared_state
+from qiskit_dpss.gates.logical_and import PromisedToffoli
+from qiskit_dpss.gates.networks import CCX, Placed, circuit_of, gate_of, undone
+from qiskit_dpss.inputs.hamiltonian import HamiltonianLike, pauli_sum
+from qiskit_dpss.inputs.intake import take_in
+from qiskit_dpss.inputs.state_forms import read_state
+from qiskit_dpss.inputs.trial_state import StateLike, state_for_observable
+from qiskit_dpss.qubitization.encoding import BlockEncoding, Switchable, reflection_about
+from qiskit_dpss.qubitization.narrow import narrow_encoding
+from qiskit_dpss.qubitization.walk import QubitizedWalk, built_walk, walk_terms
+
+#: One qubit or several, by index or as the qubits of the circuit.
+QubitsLike: TypeAlias = int | Qubit | Iterable[int | Qubit]
+
+
+def amplitude_walk(state: StateLike, objective_qubits: QubitsLike) -> QubitizedWalk:
+    """Return the walk whose one energy is the probability that the objective qubits all read 1."""
+    if state is None or isinstance(state, numbers.Integral):
+        raise TypeError(
+            f"state_preparation={state} does not show its width; pass a circuit or a bit string."
+        )
+    if isinstance(state, QuantumCircuit | Operation):
+        plain = take_in("state_preparation", state, resets=True).circuit()
+        width = plain.num_qubits
+    else:
+        plain, width = state, read_state("state_preparation", state).num_qubits
+    objective = _objective(objective_qubits, state, width)
+    preparation = _preparation(plain, width)
+    oracle = reflection_about(2 ** len(objective) - 1, objective, _with_spare(width))
+    cosine = Bias(circuit_of(width, preparation), objective)
+    return built_walk(_around(oracle, preparation, width, cosine), 0.5, 0.5)
+
+
+def expectation_walk(
+    observable: HamiltonianLike, state: StateLike | None, precision: float
+) -> QubitizedWalk:
+    """Return the walk whose one energy is the observable's expectation value."""
+    try:
+        split = pauli_sum(observable, precision)
+    except (TypeError, ValueError) as error:
+        raise type(error)(str(error).replace("hamiltonian", "observable")) from None
+    terms, norm = walk_terms("observable", split)
+    preparation, block = _preparation(state, terms.num_qubits), narrow_encoding(terms).block
+    cosine = Mean(circuit_of(terms.num_qubits, preparation), terms / norm)
+    built = _around(block, preparation, block.plain.num_qubits, cosine)
+    return built_walk(built, norm, split.constant)
+
+
+def _objective(qubits: QubitsLike, state: StateLike, width: int) -> list[int]:
+    single = isinstance(qubits, numbers.Number | str) or not isinstance(qubits, Iterable)
+    found = []
+    for qubit in [qubits] if single else qubits:  # type: ignore[union-attr]
+        if isinstance(qubit, Qubit):
+            own = (
+                isinstance(state, QuantumCircuit) and state.layout is None and qubit in state.qubits
+            )
+            if not own:
+                raise ValueError(
+                    f"objective_qubits holds {qubit}, which is not a qubit of state_preparation as "
+                    "it was written; pass indices."
+                )
+            qubit = state.find_bit(qubit).index  # type: ignore[union-attr]
+        found.append(checks.integer("objective_qubits", qubit, 0, width - 1))
+    if not found or len(set(found)) < len(found):
+        raise ValueError(
+            f"objective_qubits={reprlib.repr(found)} {'repeats a qubit' if found else 'is empty'}; "
+            "pass each qubit that must read 1, once."
+        )
+    return found
+
+
+def _preparation(state: StateLike | None, width: int) -> list[Placed]:
+    """Return the gates A of a state. A reset of a fresh qubit does nothing, and is left out."""
+    circuit = state_for_observable(state, width)
+    if circuit.parameters:
+        names = [parameter.name for parameter in circuit.parameters]
+        raise ValueError(f"state_preparation has unbound parameters {names}; assign them first.")
+    placed: list[Placed] = []
+    touched = set[int]()
+    for gate, wires in take_in("state_preparation", circuit, resets=True).gates:
+        if not isinstance(gate, Reset):
+            # A is applied to other states than |0⟩, so its ANDs can promise nothing.
+            placed.append((CCX if isinstance(gate, PromisedToffoli) else gate, wires))
+            touched.update(wires)
+        elif wires[0] in touched:
+            raise ValueError(
+                f"state_preparation resets qubit {wires[0]} after using it, so it cannot be "
+                "inverted; use a new qubit in its place."
+            )
+    return placed
+
+
+def _with_spare(width: int) -> int:
+    """Past three qubits, a reflection takes Toffolis alone only with one more qubit to borrow."""
+    return width + (width > 3)
+
+
+def _around(
+    middle: Switchable, preparation: list[Placed], width: int, cosine: Callable[[], float]
+) -> BlockEncoding:
+    """Return A†·middle·A, with ``width`` qubits to reflect about."""
+    total = _with_spare(width)
+    block = middle.between(
+        gate_of("trial_state", total, preparation)[0],
+        gate_of("trial_state_dg", total, undone(preparation))[0],
+    )
+    return BlockEncoding(block, width, total - width, cosine=cosine)
+
+
+@dataclass(frozen=True)
+class Bias:
+    """Works out 2p − 1, for the probability p that the objective qubits all read 1."""
+
+    preparation: QuantumCircuit
+    objective: list[int]
+
+    def __call__(self) -> float:
+        state, mask = (
+            prepared_state(self.preparation),
+            np.uint64(sum(1 << qubit for qubit in self.objective)),
+        )
+        return 2 * float(np.linalg.norm(state.amplitudes[state.indices & mask == mask]) ** 2) - 1
+
+
+@dataclass(frozen=True)
+class Mean:
+    """Works out the expectation value of a Pauli sum, from the amplitudes that are not zero."""
+
+    preparation: QuantumCircuit
+    terms: SparsePauliOp
+
+    def __call__(self) -> float:
+        state, terms, total = prepared_state(self.preparation), self.terms, 0.0
+        bits = np.uint64(1) << np.arange(terms.num_qubits, dtype=np.uint64)
+        flips, signs = terms.paulis.x @ bits, terms.paulis.z @ bits
+        weights = terms.coeffs * 1j ** (np.bitwise_count(flips & signs) % 4)
+        for flip in np.unique(flips):
+            images = state.indices ^ flip
+            places = np.searchsorted(state.indices, images) % len(images)
+            met = state.indices[places] == images
+            products = state.amplitudes[places[met]].conj() * state.amplitudes[met]
+            for sign, weight in zip(signs[flips == flip], weights[flips == flip], strict=True):
+                odd = np.bitwise_count(state.indices[met] & sign) % 2
+                total += (weight * np.where(odd, -products, products).sum()).real
+        return float(total)

@@ -1,0 +1,180 @@
+"""The block encoding of a Pauli sum on the fewest qubits: an index register, and nothing else."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from qiskit.circuit.library import RYGate
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_dpss.gates import networks as gates
+from qiskit_dpss.gates.networks import Placed, iterate
+from qiskit_dpss.mps.state import qubits_for
+from qiskit_dpss.qubitization.encoding import BlockEncoding, Switchable, letters, signed_pauli
+
+# Magnitudes that differ by less than this share of their mean differ by rounding error.
+_SAME_MAGNITUDE = 1e-13
+
+# With fewer bits in the index, a Toffoli for each term is cheaper than unary iteration.
+_MIN_ITERATED_BITS = 3
+
+
+def narrow_encoding(terms: SparsePauliOp) -> BlockEncoding:
+    """Return PREPARE†·SELECT·PREPARE for terms with real coefficients, over their one-norm."""
+    rows, weights = letters(terms), terms.coeffs.real
+    num_bits, num_system = max(qubits_for(len(terms)), 1), terms.num_qubits
+    width = num_system + num_bits
+    index = range(num_system, width)
+
+    batches = _by_idle_qubit(_batches(np.abs(weights), 2**num_bits), rows)
+    free = qubits_for(batches.shape[1])
+    shares = np.array([np.abs(weights[np.unique(batch)]).sum() for batch in batches])
+    prepare = gates.each(gates.H, index[:free]) + list(_prepare(shares, index[free:]))
+
+    order = batches.ravel()
+    select = _iterated if num_bits >= _MIN_ITERATED_BITS else _term_by_term
+    block = select(rows[order], weights[order] < 0, index).between(
+        gates.gate_of("walk_prepare", width, prepare)[0],
+        gates.gate_of("walk_unprepare", width, gates.undone(prepare))[0],
+    )
+    return BlockEncoding(block, num_bits, encoded=terms / float(np.abs(weights).sum()))
+
+
+def _batches(magnitudes: np.ndarray, capacity: int) -> np.ndarray:
+    """Put terms of one magnitude into rows of 2^f values of the index, repeating them to fill up.
+
+    A row then needs one amplitude, and Hadamard gates spread it. Molecules and lattices repeat
+    most of their magnitudes, so this saves most of their rotations.
+    """
+    keys = np.round(magnitudes / magnitudes.mean() / _SAME_MAGNITUDE)
+    counts = np.unique(keys, return_counts=True)[1]
+    fitting = []
+    for size in (1 << free for free in range(capacity.bit_length())):
+        needed = int((counts // size + np.bitwise_count(counts % size)).sum())
+        if needed * size <= capacity:
+            fitting.append((needed, size))
+    size, batches = min(fitting)[1], []
+    for members in np.split(np.argsort(keys, kind="stable"), np.cumsum(counts)[:-1]):
+        while len(members):
+            taken = min(size, 1 << len(members).bit_length() - 1)
+            batches.append(np.repeat(members[:taken], size // taken))
+            members = members[taken:]
+    return np.array(batches)
+
+
+def _by_idle_qubit(batches: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Order the batches so that neighbours leave the same qubit alone."""
+    idle, ordered = ~rows[batches].any(axis=1), []
+    while idle.any():
+        chosen = idle[:, idle.sum(axis=0).argmax()]
+        ordered.append(batches[chosen])
+        batches, idle = batches[~chosen], idle[~chosen]
+    return np.concatenate([*ordered, batches])
+
+
+def _prepare(shares: np.ndarray, wires: Sequence[int]) -> Iterator[Placed]:
+    """Give the first values of a register probabilities in proportion to ``shares``, exactly.
+
+    It takes about one rotation for each share, however many values are left over.
+    """
+    for level in reversed(range(qubits_for(len(shares)))):
+        halves = np.pad(shares, (0, -len(shares) % (2 << level))).reshape(-1, 2, 1 << level)
+        zero, one = np.sqrt(halves.sum(axis=2)).T
+        angles = _walsh_coefficients(2 * np.arctan2(one, zero))
+        target, controls, flipped = wires[level], wires[level + 1 :], 0
+        for mask in (k ^ k >> 1 for k in range(2 ** qubits_for(len(angles)))):
+            if mask < len(angles) and angles[mask]:
+                yield from (
+                    (gates.CX, (c, target)) for c in gates.set_bits(mask ^ flipped, controls)
+                )
+                yield RYGate(float(angles[mask])), (target,)
+                flipped = mask
+        yield from ((gates.CX, (c, target)) for c in gates.set_bits(flipped, controls))
+
+
+def _walsh_coefficients(values: np.ndarray) -> np.ndarray:
+    """Return the c for which values[x] = Σ c[m]·(−1)^popcount(m & x), for any number of values."""
+    if len(values) == 1:
+        return values.copy()
+    low, high = np.split(values, [1 << qubits_for(len(values)) - 1])
+    even, odd = _walsh_coefficients(low), _walsh_coefficients((low[: len(high)] - high) / 2)
+    even[: len(odd)] -= odd
+    return np.concatenate([even, odd])
+
+
+def _term_by_term(rows: np.ndarray, negative: np.ndarray, index: range) -> Switchable:
+    """SELECT, with each term turned into an X on one qubit."""
+
+    def select(*control: int) -> Iterator[Placed]:
+        for value, row in enumerate(rows):
+            pivot, *others = np.flatnonzero(row).tolist()
+            frame = [
+                *gates.each(gates.H, np.flatnonzero(row == 2).tolist()),
+                *gates.each(gates.SDG, np.flatnonzero(row == 3).tolist()),
+                *((gates.CX, (pivot, other)) for other in others),
+                *gates.each(gates.Z, [pivot] if negative[value] else []),
+                *gates.each(gates.X, gates.set_bits(~value, index)),
+            ]
+            spare = [wire for wire in range(index.start) if wire != pivot]
+            flip = gates.multi_controlled_x([*control, *index], pivot, spare)
+            yield from frame + flip + gates.undone(frame)
+
+    return Switchable.of(index.stop, select(), select(-1))
+
+
+def _iterated(rows: np.ndarray, negative: np.ndarray, index: range) -> Switchable:
+    """SELECT by unary iteration, with no qubit of its own.
+
+    The high bits of the index name a group of terms, and the low bits a term in it. V iterates
+    over the low bits, under the control of a system qubit that the group leaves alone, and takes
+    the high bits as its work qubits. The circuit is V, a flip of that system qubit if the high bits
+    name the group, V†, and the flip again. In the right group, the work qubits are known and one of
+    V and V† is switched on. In any other, the two cancel.
+    """
+    low, high = index[: len(index) // 2], index[len(index) // 2 :]
+    size, width = 2 ** len(low), index.stop
+    plain: list[Placed] = []
+    controlled: list[Placed] = []
+    for group, start in enumerate(range(0, len(rows), size)):
+        cleared = gates.each(gates.X, gates.set_bits(group, high))
+        ones = gates.each(gates.X, high)
+        for part, signs, switch in _parts(rows[start:][:size], negative[start:][:size]):
+            sweep = _sweep(part, signs, low, high, switch)
+            there = gates.gate_of(f"walk_terms_{group}_{switch}", width, sweep)
+            back = gates.gate_of(f"walk_terms_{group}_{switch}_dg", width, gates.undone(sweep))
+            for placed, controls in ((plain, [*high]), (controlled, [-1, *high])):
+                flip = ones + gates.multi_controlled_x(controls, switch, low) + ones
+                placed += [*cleared, there, *flip, back, *flip, *cleared]
+    return Switchable.of(width, plain, controlled)
+
+
+def _parts(rows: np.ndarray, negative: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
+    """Split terms into one or two factors, each with its signs and a qubit that it leaves alone."""
+    quiet = int(np.count_nonzero(rows, axis=0).argmin())
+    on_quiet = rows * (np.arange(rows.shape[1]) == quiet)
+    yield rows - on_quiet, negative, quiet
+    if on_quiet.any():
+        yield on_quiet, np.zeros_like(negative), int(quiet == 0)
+
+
+def _sweep(
+    rows: np.ndarray, negative: np.ndarray, index: range, work: range, switch: int
+) -> list[Placed]:
+    """Unary iteration whose ANDs are unitary, as their targets are |0⟩ only in the right group."""
+
+    def visit(value: int, flag: int) -> list[Placed]:
+        return signed_pauli(rows[value], negative[value], flag)
+
+    def alike(run: slice) -> bool:
+        return not (np.diff(rows[run], axis=0).any() or np.diff(negative[run]).any())
+
+    sweep: list[Placed] = []
+    for gate, wires in iterate(index, len(rows), work, visit, switch, alike):
+        if gate is gates.AND:
+            sweep += [(gates.RCCX, wires), (gates.SDG, wires[2:])]
+        elif gate is gates.UNAND:
+            sweep += [(gates.S, wires[2:]), (gates.RCCX, wires)]
+        else:
+            sweep.append((gate, wires))
+    return sweep

@@ -1,0 +1,265 @@
+"""The walk operator of qubitization, and its powers under control of the reflection alone."""
+
+from __future__ import annotations
+
+import numpy as np
+from qiskit.circuit import Gate, QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_dpss import checks, limits
+from qiskit_dpss.gates.conversions import wrap
+from qiskit_dpss.gates.nesting import unrolled_size
+from qiskit_dpss.inputs.hamiltonian import HamiltonianLike, PauliSum, pauli_sum
+from qiskit_dpss.inputs.powers import Powered, Repeats, ReversiblePowers, flatten
+from qiskit_dpss.qubitization.encoding import BlockEncoding, Switchable, reflection_about
+from qiskit_dpss.qubitization.narrow import narrow_encoding
+from qiskit_dpss.qubitization.toffoli import toffoli_encoding
+from qiskit_dpss.qubitization.validation import check_walk
+
+# The default and the least ``max_error``, as shares of the normalization.
+_DEFAULT_ERROR, _LEAST_ERROR = 1e-6, 1e-12
+
+
+class QubitizedWalk(Powered):
+    """The walk W = R·B of a Hamiltonian H = constant + normalization·⟨0|B|0⟩.
+
+    An energy E gives W the two eigenphases ±θ, with cos θ = (E − constant)/normalization. Pass a
+    walk to :func:`estimate_energy` as the Hamiltonian, or to a phase-estimation circuit as the
+    unitary. Those circuits control R to choose between W and W†, which halves the queries.
+
+    Both circuits are checked: a small one by simulation, and a large one by following basis states
+    through it. If neither is possible, a warning says so.
+
+    Args:
+        block_encoding: A circuit or gate B with B² = 1, on the system qubits, then the ancillas,
+            then the work qubits.
+        reflection: A circuit or gate R = 2|0⟩⟨0| − 1, sign included, on the ancillas alone.
+        num_work_qubits: How many of B's last qubits are zero before and after it, whatever the
+            others hold. B² = 1 is needed only while they are.
+        normalization: The factor by which B scales the Hamiltonian down.
+        constant: The energy that B leaves out.
+
+    Raises:
+        ValueError: If the widths do not fit, a parameter is unbound, or a check shows that B or R
+            is not as described.
+
+    Example:
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> from qiskit_dpss import QubitizedWalk, SemiClassicalQPE
+        >>> walk = QubitizedWalk.from_hamiltonian(SparsePauliOp(["I", "X", "Z"], [2, 0.5, -0.25]))
+        >>> walk.constant, walk.normalization
+        (2.0, 0.75)
+        >>> SemiClassicalQPE(walk, 6).num_queries
+        32
+    """
+
+    # What a walk of the user's own, or one from an older pickle, has by default.
+    _built: BlockEncoding | None = None
+    _num_work_qubits = 0
+
+    def __init__(
+        self,
+        block_encoding: QuantumCircuit | Gate,
+        reflection: QuantumCircuit | Gate,
+        *,
+        num_work_qubits: int = 0,
+        normalization: float = 1.0,
+        constant: float = 0.0,
+    ) -> None:
+        self._num_work_qubits = checks.integer("num_work_qubits", num_work_qubits, 0)
+        self._normalization = checks.positive("normalization", normalization)
+        self._constant = checks.real("constant", constant)
+        self._block_encoding = flatten("block_encoding", block_encoding).circuit()
+        self._reflection = flatten("reflection", reflection).circuit()
+        if (layout := getattr(block_encoding, "layout", None)) is not None:
+            # The qubits that a transpiler added for routing come last, and end as they began.
+            routing = self._block_encoding.num_qubits - len(layout.final_index_layout())
+            self._num_work_qubits += routing
+        if self.num_system_qubits < 1:
+            raise ValueError(
+                f"block_encoding acts on {self._block_encoding.num_qubits} qubits, reflection on "
+                f"{self._reflection.num_qubits} and num_work_qubits={num_work_qubits}, which "
+                "leaves none for the system; pass a reflection on the ancillas alone."
+            )
+        check_walk(self._block_encoding, self._reflection, self._num_work_qubits)
+
+    @classmethod
+    def from_hamiltonian(
+        cls,
+        hamiltonian: HamiltonianLike,
+        *,
+        optimize: str = "qubits",
+        max_error: float | None = None,
+    ) -> QubitizedWalk:
+        """Build the walk of a sum of L Pauli terms, with B = PREPARE†·SELECT·PREPARE.
+
+        Its constant is the identity's coefficient, and its normalization is the sum of the other
+        coefficients' magnitudes.
+
+        Args:
+            hamiltonian: A Pauli sum or Hermitian matrix, as for :func:`estimate_energy`.
+            optimize: ``"qubits"`` adds ⌈log2 L⌉ ancillas, at least one, and encodes the
+                coefficients exactly. ``"toffolis"`` takes at most 3L + 250 Toffolis a step and no
+                rotations. It adds many more qubits, and rounds the coefficients.
+            max_error: The most that :attr:`error` may be, in the Hamiltonian's units. The default
+                is a millionth of the normalization.
+
+        Raises:
+            ValueError: If the Hamiltonian is not Hermitian or too large, or ``max_error`` is below
+                its rounding error.
+
+        Example:
+            >>> from qiskit.quantum_info import SparsePauliOp
+            >>> from qiskit_dpss import QubitizedWalk, cost_report
+            >>> chain = SparsePauliOp(["XX", "YY", "ZI"], [1, 0.7, 0.4])
+            >>> walk = QubitizedWalk.from_hamiltonian(chain, optimize="toffolis", max_error=1e-3)
+            >>> walk.error <= 1e-3, cost_report(walk.block_encoding).rotations
+            (True, 0)
+        """
+        optimize = checks.choice("optimize", optimize, ("qubits", "toffolis"))
+        max_error = None if max_error is None else checks.positive("max_error", max_error)
+        split = pauli_sum(hamiltonian)
+        terms, norm = walk_terms("hamiltonian", split)
+        if optimize == "qubits":
+            return _filled(cls, narrow_encoding(terms), norm, split.constant)
+        if max_error is not None and max_error < _LEAST_ERROR * norm:
+            raise ValueError(
+                f"max_error={max_error:g} is past the limit that rounding in these coefficients "
+                f"sets; pass at least {1.01 * _LEAST_ERROR * norm:.3g}."
+            )
+        built = toffoli_encoding(terms, max_error or _DEFAULT_ERROR * norm)
+        return _filled(cls, built, norm, split.constant)
+
+    @property
+    def block_encoding(self) -> QuantumCircuit:
+        """A copy of B."""
+        return self._block_encoding.copy()
+
+    @property
+    def reflection(self) -> QuantumCircuit:
+        """A copy of R."""
+        return self._reflection.copy()
+
+    @property
+    def normalization(self) -> float:
+        """The factor by which B scales the Hamiltonian down."""
+        return self._normalization
+
+    @property
+    def constant(self) -> float:
+        """The energy that B leaves out."""
+        return self._constant
+
+    @property
+    def error(self) -> float:
+        """How far the walk's energies can be from the Hamiltonian's, by rounded coefficients."""
+        return self._built.error if self._built else 0.0
+
+    @property
+    def num_system_qubits(self) -> int:
+        """The number of qubits that the Hamiltonian acts on."""
+        return self._block_encoding.num_qubits - self._reflection.num_qubits - self._num_work_qubits
+
+    @property
+    def num_work_qubits(self) -> int:
+        """The number of B's last qubits that are zero before and after it."""
+        return self._num_work_qubits
+
+    def _powers(self) -> WalkPowers:
+        return WalkPowers(self)
+
+
+def walk_terms(name: str, split: PauliSum) -> tuple[SparsePauliOp, float]:
+    """Return the terms for a block encoding of the argument ``name``, and their one-norm."""
+    terms = split.terms
+    # The narrow walk applies each letter twice.
+    if (size := 2 * np.count_nonzero(terms.paulis.x | terms.paulis.z)) > limits.MAX_WRITTEN_GATES:
+        raise ValueError(
+            f"{name} takes {size:.3g} gates to apply once, past the limit of "
+            f"{limits.MAX_WRITTEN_GATES:.3g}; drop small terms."
+        )
+    if not split.one_norm:
+        return SparsePauliOp(terms.paulis[[0, 0]], [0.5, -0.5]), 1.0
+    return terms, split.one_norm
+
+
+def built_walk(built: BlockEncoding, normalization: float, constant: float) -> QubitizedWalk:
+    """Return the walk of a block encoding that the library built, which needs no checks."""
+    return _filled(QubitizedWalk, built, normalization, constant)
+
+
+def _filled(
+    kind: type[QubitizedWalk], built: BlockEncoding, normalization: float, constant: float
+) -> QubitizedWalk:
+    walk, count = object.__new__(kind), built.num_ancillas
+    vars(walk).update(
+        _built=built,
+        _block_encoding=built.block.plain,
+        _reflection=reflection_about(0, range(count), count).plain,
+        _num_work_qubits=built.num_work_qubits,
+        _normalization=normalization,
+        _constant=constant,
+    )
+    return walk
+
+
+class WalkPowers(ReversiblePowers):
+    """Powers of a walk. As R·W·R = W†, a control picks W^h or W^−h, a ratio of W^2h from h queries.
+
+    That alone measures 2θ and cannot tell θ from θ + π, or an energy from its mirror image. Each
+    odd power therefore ends with one fully controlled W.
+    """
+
+    def __init__(self, walk: QubitizedWalk) -> None:
+        built: BlockEncoding | None = vars(walk).get("_built")
+        block = built.block if built else _switchable("block_encoding", walk.block_encoding)
+        width = self.num_qubits = block.plain.num_qubits
+        self.num_ancillas = width - walk.num_system_qubits  # the work qubits too
+        ancillas = range(walk.num_system_qubits, width - walk.num_work_qubits)
+        if built:
+            mirror = reflection_about(0, ancillas, width, range(ancillas.stop, width))
+        else:
+            mirror = _switchable(
+                "reflection", QuantumCircuit(width).compose(walk.reflection, ancillas)
+            )
+        #: ⟨0|B|0⟩ as it was built, or ``None`` if only the gates can tell.
+        self.encoded = built.encoded if built else None
+        #: For a walk with no system qubits, a function that returns the number ⟨0|B|0⟩.
+        self.cosine = built.cosine if built else None
+        self.reflection = wrap("reflection", mirror.plain)
+        self.controlled_reflection = wrap("c_reflection", mirror.controlled)
+        step = _then(wrap("block_encoding", block.plain), self.reflection)
+        self.gates_per_query = (
+            unrolled_size(step) if built else len(block.plain) + len(mirror.plain)
+        )
+        self.steps = Repeats("walk", step)
+        self._controlled_step = wrap(
+            "c_walk", _then(wrap("c_block_encoding", block.controlled), self.controlled_reflection)
+        )
+
+    def queries(self, power: int) -> int:
+        return (power + 1) // 2
+
+    def controlled(self, power: int) -> Gate:
+        if power == 1:
+            return self._controlled_step
+        body = QuantumCircuit(1 + self.num_qubits)
+        body.x(0)
+        body.append(self.controlled_reflection, body.qubits, copy=False)
+        body.append(self.steps.times(power // 2), body.qubits[1:], copy=False)
+        body.append(self.controlled_reflection, body.qubits, copy=False)
+        body.x(0)
+        if power % 2:
+            body.append(self._controlled_step, body.qubits, copy=False)
+        return wrap(f"c_walk_x{power}", body)
+
+
+def _switchable(name: str, circuit: QuantumCircuit) -> Switchable:
+    return Switchable(circuit, flatten(name, circuit).controlled())
+
+
+def _then(first: Gate, second: Gate) -> QuantumCircuit:
+    circuit = QuantumCircuit(first.num_qubits)
+    for gate in (first, second):
+        circuit.append(gate, circuit.qubits, copy=False)
+    return circuit

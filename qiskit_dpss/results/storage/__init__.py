@@ -1,0 +1,1 @@
+"""Metadata and files of JSON."""

@@ -1,0 +1,124 @@
+"""Writing JSON values whole or not at all, and reading ones that may be damaged."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import os
+import reprlib
+import uuid
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from qiskit_dpss import checks, limits
+from qiskit_dpss.mps.state import MPS, norm
+from qiskit_dpss.results.energy_map import EnergyMap
+
+#: Most outcomes of a circuit. An outcome and its flag must fit a 64-bit integer.
+MAX_OUTCOMES = 2**62
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+#: The key that marks a saved estimate, and holds the version of its format.
+FORMAT_KEY = "qiskit_dpss_estimate"
+FILE_FORMAT = 1
+
+
+@contextlib.contextmanager
+def reading(what: str, way_out: str) -> Iterator[None]:
+    """Turn every complaint about a value into one error, which says that ``what`` is damaged."""
+    try:
+        yield
+    except KeyError as error:
+        raise ValueError(f"{what} is damaged: it lacks {error}; {way_out}.") from None
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+        reason = str(error).partition("; ")[0][:200]
+        raise ValueError(f"{what} is damaged: {reason}; {way_out}.") from None
+
+
+def number(
+    values: Mapping[str, Any], key: str, low: float = -math.inf, high: float = math.inf
+) -> float:
+    """Read a finite number from ``low`` to ``high``."""
+    value = checks.real(key, values[key])
+    if not low <= value <= high:
+        raise ValueError(f"{key}={value} is out of range")
+    return value
+
+
+def flag(values: Mapping[str, Any], key: str) -> bool:
+    """Read ``true`` or ``false``."""
+    if not isinstance(values[key], bool):
+        raise TypeError(f"{key}={reprlib.repr(values[key])} is not true or false")
+    return values[key]
+
+
+def vector(values: Mapping[str, Any], key: str) -> np.ndarray:
+    """Read a list of at least one finite number."""
+    array = checks.real_array(key, values[key])
+    if array.ndim != 1 or not len(array):
+        raise ValueError(f"{key} is not a list of numbers")
+    return array
+
+
+def window(values: Mapping[str, Any]) -> MPS:
+    """Read the tensors of a window. There are none if the window is not known."""
+    tensors = tuple(checks.real_array("window", tensor) for tensor in values["window"])
+    if not tensors:
+        return MPS(())
+    if len(tensors) > limits.MAX_PHASE_BITS or any(t.ndim != 3 or not t.size for t in tensors):
+        raise ValueError("window is not a list of tensors")
+    if [1, *(t.shape[2] for t in tensors)] != [*(len(t) for t in tensors), 1]:
+        raise ValueError("window has tensors that do not fit together")
+    with np.errstate(all="ignore"):
+        if not abs(norm(MPS(tensors)) - 1) < 1e-6:
+            raise ValueError("window is not normalised")
+    return MPS(tensors)
+
+
+def energy_map(values: Mapping[str, Any], prefix: str = "") -> EnergyMap:
+    """Read the map from phases to energies."""
+    return EnergyMap(
+        constant=number(values, prefix + "constant"),
+        scale=checks.positive(prefix + "scale", values[prefix + "scale"]),
+        centre=number(values, prefix + "centre"),
+        cosine=flag(values, prefix + "cosine"),
+        bias=number(values, prefix + "bias", 0),
+    )
+
+
+def check_path(path: PathLike) -> Path:
+    """Check the type of a path."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path is a {type(path).__name__}; pass a file name or a pathlib.Path.")
+    return Path(path)
+
+
+def save_values(path: PathLike, values: Mapping[str, Any]) -> None:
+    """Write a file whole or not at all: into a new one beside it, which then takes its name."""
+    target = check_path(path).resolve()  # a link stays a link
+    text = json.dumps({FORMAT_KEY: FILE_FORMAT, **values}, allow_nan=False, separators=(",", ":"))
+    if len(text) > limits.MAX_FILE_BYTES:
+        raise ValueError(
+            f"This estimate takes {len(text)} bytes, past the limit of {limits.MAX_FILE_BYTES} "
+            "for a file; keep its counts instead."
+        )
+    if target.exists() and not target.is_file():
+        raise ValueError(f"path={str(path)!r} is not a regular file; pass the name of one.")
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("x", encoding="utf-8") as file:
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,150 @@
+"""The spectrum of a state under a large Hermitian operator, from products with vectors alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from qiskit.quantum_info import PauliList, SparsePauliOp
+from scipy import sparse
+from scipy.fft import dct
+
+from qiskit_dpss.checks import real_if_possible
+from qiskit_dpss.simulation.spectrum import Levels, Task
+
+#: Returns a new vector: the operator times the one given.
+Product = Callable[[np.ndarray], np.ndarray]
+
+_LANCZOS_STEPS = 400
+_NODES_AT_ONCE = 4096
+
+_RUN_QUBITS = 4
+_BATCH = 256  # BLAS starts threads for more columns than this, and they cost more than they save
+
+
+def outline(product: Product, state: np.ndarray) -> Levels:
+    """Return the Gauss rule of a state's spectrum, by Lanczos iteration.
+
+    Its nodes lie within the energies that the state touches, and converge first at their ends.
+    """
+    diagonal, couplings = [], [0.0]
+    previous, current = np.zeros_like(state), state
+    for _ in range(_LANCZOS_STEPS):
+        image = product(current) - couplings[-1] * previous
+        diagonal.append(np.vdot(current, image).real)
+        image = image - diagonal[-1] * current
+        couplings.append(float(np.linalg.norm(image)))
+        if couplings[-1] <= 1e-13 * max(abs(diagonal[0]), couplings[1]):
+            break
+        previous, current = current, image / couplings[-1]
+    # Converged nodes repeat, and the tridiagonal solver of SciPy 1.14 can fail on such clusters.
+    nodes, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(couplings[1:-1], -1), UPLO="L")
+    return Levels(nodes, vectors[0] ** 2)
+
+
+def extremes(product: Product, size: int) -> tuple[float, float]:
+    """Return the lowest and highest eigenvalue, as seen from a fixed generic vector."""
+    start = np.random.default_rng(0).normal(size=size)
+    nodes = outline(product, start / np.linalg.norm(start)).values
+    return float(nodes[0]), float(nodes[-1])
+
+
+def chebyshev_moments(doubled: Product, state: np.ndarray, count: int, task: Task) -> np.ndarray:
+    """Return ⟨ψ|T_k(X)|ψ⟩ for k < count, two for each product with 2X."""
+    moments = np.empty(count + 2)
+    previous, current = state, doubled(state) / 2
+    moments[:2] = 1, np.vdot(state, current).real
+    for step in task.steps(count // 2):
+        following = doubled(current)
+        following -= previous
+        moments[2 * step + 2] = 2 * _real_overlap(current, current) - 1
+        moments[2 * step + 3] = 2 * _real_overlap(following, current) - moments[1]
+        previous, current = current, following
+    if not np.abs(moments[:count]).max() <= 1 + 1e-6:
+        raise ArithmeticError("The Chebyshev moments diverged, so the spectrum was misjudged.")
+    return moments[:count]
+
+
+def _real_overlap(first: np.ndarray, second: np.ndarray) -> float:
+    """Return Re⟨first|second⟩. The threads of ``vdot`` would pull the vectors out of the cache."""
+    return np.einsum("i,i", first.view(float), second.view(float))
+
+
+def phase_moments(
+    doubled: Product,
+    state: np.ndarray,
+    phase: Callable[[np.ndarray], np.ndarray],
+    slope: float,
+    task: Task,
+) -> np.ndarray:
+    """Return ⟨ψ|exp(ik·phase(X))|ψ⟩ for k < D, given products with 2X and ``slope`` >= |phase'|."""
+    frequency = slope * task.dimension
+    # Past this degree, the Chebyshev coefficients of every such function are rounding error.
+    count = math.ceil(frequency + 12 * frequency ** (1 / 3)) + 32
+    weights = dct(chebyshev_moments(doubled, state, count, task), type=3) / count
+    phases = phase(np.cos(math.pi * (np.arange(count) + 0.5) / count))
+    # With k = a·side + b, the sum over the nodes is a product of two matrices.
+    side = math.isqrt(task.dimension) + 1
+    total, powers = np.zeros((side, side), complex), np.arange(side)
+    for start in range(0, count, _NODES_AT_ONCE):
+        part = slice(start, start + _NODES_AT_ONCE)
+        angles = np.outer(phases[part], powers)
+        total += (np.exp(1j * side * angles).T * weights[part]) @ np.exp(1j * angles)
+    return total.ravel()[: task.dimension]
+
+
+def scaled_product(
+    hamiltonian: SparsePauliOp | sparse.csr_array,
+    matrix: sparse.csr_array,
+    factor: float,
+    centre: float = 0.0,
+) -> Product:
+    """Return products with factor·(H − centre), given H's ``matrix`` on a sector.
+
+    If the sector is the whole space, the terms within a run of neighbouring qubits become one small
+    dense matrix. That is quicker than their sparse entries.
+    """
+    size = matrix.shape[0]
+    runs: dict[int, np.ndarray] = {}
+    if isinstance(hamiltonian, SparsePauliOp) and size == 2**hamiltonian.num_qubits:
+        blocks, matrix = _split(hamiltonian, matrix)
+        runs = {stride: factor * block for stride, block in blocks.items()}
+    rest = (factor * (matrix - centre * sparse.eye_array(size))).tocsr()
+    dtype = np.result_type(rest.dtype, *runs.values())
+
+    def product(vector: np.ndarray) -> np.ndarray:
+        image = (rest @ vector).astype(np.promote_types(dtype, vector.dtype), copy=False)
+        for stride, block in runs.items():
+            if stride == 1:
+                rows = -1, min(size // len(block), _BATCH), len(block)
+                image += (vector.reshape(rows) @ block.T).ravel()
+            else:
+                shape = -1, len(block), max(stride // _BATCH, 1), min(stride, _BATCH)
+                part = image.reshape(shape).swapaxes(1, 2)
+                part += block @ vector.reshape(shape).swapaxes(1, 2)
+        return image
+
+    return product
+
+
+def _split(
+    terms: SparsePauliOp, matrix: sparse.csr_array
+) -> tuple[dict[int, np.ndarray], sparse.csr_array]:
+    """Return each run's block, by the stride of its lowest qubit, and the rest of ``matrix``."""
+    x, z, weights = terms.paulis.x, terms.paulis.z, terms.coeffs.copy()
+    touched, blocks = x | z, {}
+    for start in range(0, terms.num_qubits, _RUN_QUBITS):
+        run = slice(start, start + _RUN_QUBITS)
+        inside = touched[:, run].sum(axis=1) == touched.sum(axis=1)
+        # A block pays only if it stands for more than one off-diagonal entry in each row.
+        if len(np.unique(x[inside & x.any(axis=1)], axis=0)) > 1:
+            paulis = PauliList.from_symplectic(z[inside, run], x[inside, run])
+            blocks[2**start] = real_if_possible(SparsePauliOp(paulis, weights[inside]).to_matrix())
+            weights[inside] = 0
+    if not blocks:
+        return blocks, matrix
+    others = SparsePauliOp(terms.paulis, weights).simplify(atol=0, rtol=0)
+    rest = sparse.csr_array(others.to_matrix(sparse=True))
+    rest.data = real_if_possible(rest.data)
+    return blocks, rest

@@ -1,1 +1,0 @@
-"""The spectrum of a trial state."""

@@ -1,0 +1,197 @@
+"""The probability δ that one shot misses its interval, and the half-width that gives a δ."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Chebyshev, chebyshev
+from scipy.optimize import brentq
+
+from qiskit_dpss import limits
+from qiskit_dpss.mps.polynomial import gauss_rule
+from qiskit_dpss.mps.state import MPS, autocorrelation_series, transform
+
+#: Allowance for rounding in a computed probability, taken off every reported confidence.
+ROUNDING = 3e-14
+
+# Over half a grid step no frequency turns by more than π, so this degree reaches rounding error.
+_NODES = chebyshev.chebpts1(19)
+
+#: Rounding in a decoded phase, in radians.
+PHASE_ROUNDING = 4e-15
+
+
+def compress_sum(
+    coefficients: np.ndarray, dimension: int, half_width: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Replace a sum over k against a polynomial window by a short one.
+
+    Returns positions t and weights g with Σ_k γ_k f(k − (D − 1)/2) = Σ g f(t), to rounding error,
+    for any f whose frequencies are at most ``half_width``.
+    """
+    terms = len(coefficients) + math.ceil(half_width * dimension / 2) + 24
+    nodes, vectors = gauss_rule(dimension, terms)
+    weights = vectors[0] * (coefficients @ vectors[: len(coefficients)])
+    return nodes * (dimension / 2), weights * math.sqrt(dimension)
+
+
+def sinc_kernel(half_width: float, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the paper's matrix S(d) between two sets of positions."""
+    scale = half_width / math.pi
+    return scale * np.sinc(scale * np.subtract.outer(first, second))
+
+
+def polynomial_miss(coefficients: np.ndarray, dimension: int, half_width: float) -> float:
+    """Return 1 − ⟨γ|S(d)|γ⟩ for a polynomial window. The cost grows with dD, not with D."""
+    positions, weights = compress_sum(coefficients, dimension, half_width)
+    return float(1 - weights @ sinc_kernel(half_width, positions, positions) @ weights)
+
+
+def continuous_miss(mps: MPS, half_width: float) -> float:
+    """Return 1 − ⟨γ|S(d)|γ⟩ for any MPS and any half-width, in O(n).
+
+    Off its diagonal, S is Im exp(idm)/(πm) at lag m. Writing 1/m as the integral of exp(−tm)
+    over t > 0 leaves a geometric weight, which an MPS sums site by site. The trapezoidal rule in
+    log t reaches rounding error with a step of 1/4.
+    """
+    rates = np.exp(np.arange(-math.log(math.prod(mps.radices)) - 37, 4, 0.25))
+    series = autocorrelation_series(mps, 1j * half_width - rates)
+    return float(1 - (half_width + series.imag @ rates / 2) / math.pi)
+
+
+def solve_half_width(miss: Callable[[float], float], delta: float, guess: float) -> float:
+    """Return the half-width at which a decreasing ``miss`` reaches ``delta``, rounded up."""
+    known: dict[float, float] = {math.pi: -delta}
+
+    def excess(half_width: float) -> float:
+        if half_width not in known:
+            known[half_width] = miss(half_width) - delta
+        return known[half_width]
+
+    near = far = min(guess, math.pi)
+    too_narrow, step = excess(near) > 0, 1e-3
+    while (excess(far) > 0) == too_narrow:
+        near, far = far, min(far * (1 + step) if too_narrow else far / (1 + step), math.pi)
+        step = min(16 * step, 1)
+    brentq(excess, near, far, xtol=1e-12 * min(near, far))
+    return min(half_width for half_width, value in known.items() if value <= 0)
+
+
+class GridMiss:
+    """The miss probability at the worst phase, when estimates lie on ``grid`` equal steps.
+
+    Let the phase lie x from the nearest outcome, with 0 <= x <= h/2 for a step h. In order, the
+    outcomes are at distances x, h − x, h + x, 2h − x and so on, so outcome q is between q and q + 1
+    half steps away. The mass of the first q is smooth in x, and its Chebyshev interpolant gives
+    the true minimum over all phases.
+    """
+
+    def __init__(self, mps: MPS, grid: int) -> None:
+        self._mps, self._grid, self._half_step = mps, grid, math.pi / grid
+        self._masses = np.zeros((1, len(_NODES)))
+
+    def miss(self, half_width: float) -> float:
+        """Return the largest probability, over all phases, of an error above ``half_width``."""
+        count, fraction = divmod(max(half_width, 0) / self._half_step, 1)
+        if count >= self._grid:
+            return 0.0
+        return 1 - self._least_mass(int(count), fraction)
+
+    def half_width(self, delta: float) -> float:
+        """Return the smallest half-width that no phase misses with probability above ``delta``."""
+        while len(self._masses) <= self._grid and self._least_mass(len(self._masses) - 1, 0) < (
+            1 - delta
+        ):
+            self._extend(max(2 * (len(self._masses) - 1), 160))
+        low, high = 0, min(len(self._masses) - 1, self._grid)
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (
+                (low, middle) if self._least_mass(middle, 0) >= 1 - delta else (middle, high)
+            )
+        # `high` half steps are enough. Part of the last one is needless if the phases that lose
+        # an outcome by it can spare that outcome.
+        mass = self._mass(low, low)
+        if mass(1) < 1 - delta:
+            return high * self._half_step
+        short, enough = 0.0, 1.0
+        for _ in range(30):
+            part = (short + enough) / 2
+            short, enough = (
+                (short, part) if _minimum(mass, part, 1) >= 1 - delta else (part, enough)
+            )
+        return (low + enough) * self._half_step
+
+    def _least_mass(self, count: int, fraction: float) -> float:
+        """Return the least mass within ``count + fraction`` half steps of any phase."""
+        without = _minimum(self._mass(count, count), fraction, 1)
+        if not fraction:
+            return without
+        return min(without, _minimum(self._mass(count + 1, count), 0, fraction))
+
+    def _mass(self, count: int, outcome: int) -> Chebyshev:
+        """The mass of the first ``count`` outcomes, as ``outcome`` crosses its half step."""
+        self._extend(count)
+        positions = (1 - _NODES if outcome % 2 else 1 + _NODES) / 2
+        return Chebyshev.fit(positions, self._masses[count], len(_NODES) - 1, domain=[0, 1])
+
+    def _extend(self, count: int) -> None:
+        """Tabulate the running mass at the interpolation nodes, up to ``count`` outcomes."""
+        count = min(count, self._grid)
+        if count > limits.MAX_INTERVAL_OUTCOMES:
+            raise ValueError(
+                f"The interval would span more than {limits.MAX_INTERVAL_OUTCOMES} outcomes, which "
+                "is past the limit; lower confidence or half_width, or use window='dpss'."
+            )
+        if count < len(self._masses):
+            return
+        outcomes = np.arange(len(self._masses) - 1, count)[:, None]
+        distances = outcomes + (1 + np.where(outcomes % 2, -_NODES, _NODES)) / 2
+        masses = np.abs(transform(self._mps, distances * self._half_step)) ** 2 / self._grid
+        running = np.cumsum(masses, axis=0, dtype=np.longdouble).astype(float)
+        self._masses = np.vstack([self._masses, self._masses[-1] + running])
+
+
+def _minimum(curve: Chebyshev, start: float, stop: float) -> float:
+    """Return the least value of a polynomial on an interval."""
+    turning = curve.deriv().trim(1e-15).roots().real
+    return float(curve(np.clip([start, stop, *turning], start, stop)).min())
+
+
+@dataclass(frozen=True)
+class ErrorDistribution:
+    """The law of one shot's error.
+
+    A ``grid`` is a number of evenly spaced outcomes, and figures on it are the worst phase's.
+    ``None`` stands for a continuous random offset, which makes all phases alike.
+    """
+
+    #: The state that phase estimation sees, up to a shift of k.
+    state: MPS
+    #: The weight at k >= D, where U^k is not applied. Its amplitude can add to that of a miss.
+    leak: float = 0.0
+    #: The margin that keeps rounding from moving a decoded outcome out of the interval.
+    margin: float = PHASE_ROUNDING
+
+    def half_width(self, confidence: float, grid: int | None, guess: float) -> float:
+        """Return the smallest half-width that has ``confidence``, starting from ``guess``."""
+        delta = max(math.sqrt(1 - confidence - ROUNDING) - 2 * math.sqrt(self.leak), 0) ** 2
+        if grid is None:
+            found = solve_half_width(functools.partial(continuous_miss, self.state), delta, guess)
+        else:
+            found = GridMiss(self.state, grid).half_width(delta)
+        return min(found + self.margin, math.pi)
+
+    def confidence(self, half_width: float, grid: int | None) -> float:
+        """Return the least probability of an error within ``half_width``."""
+        usable = max(half_width - self.margin, 0)
+        if grid is None:
+            miss = continuous_miss(self.state, usable)
+        else:
+            miss = GridMiss(self.state, grid).miss(usable)
+        delta = (math.sqrt(max(miss, 0)) + 2 * math.sqrt(self.leak)) ** 2 + ROUNDING
+        return min(max(1 - delta, 0.0), 1 - limits.MIN_DELTA)

@@ -1,0 +1,280 @@
+"""The control registers that can hold a window, each with its dimensions and its truncation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from qiskit_dpss import checks, limits
+from qiskit_dpss.mps.polynomial import from_polynomial
+from qiskit_dpss.mps.state import MPS, infidelity_between, norm, qubits_for, restrict
+from qiskit_dpss.mps.truncate import ROUNDING_INFIDELITY, Source, lossless, truncate
+from qiskit_dpss.windows import families
+from qiskit_dpss.windows.confidence import PHASE_ROUNDING, ErrorDistribution, continuous_miss
+from qiskit_dpss.windows.dimension import nearest_recyclable, recycled_radices
+from qiskit_dpss.windows.request import Size
+from qiskit_dpss.windows.window import Window, binary_radices, check_infidelity, window_source
+
+_BONDS = (4, 8, 16, 32, limits.MAX_BOND_DIMENSION)
+DELTA_SHARE = 1e-3  # the share of δ that truncation may add
+_MAX_BUDGET = 1e-5  # the most that is spent unasked, so that a low confidence keeps its window
+_FAITHFUL = 1e-10  # the infidelity up to which a state counts as the one asked for
+_MAX_WIDENING = 1.05  # how far too few control qubits may widen the interval before we refuse
+_COARSEST_STEP = 1 / 3  # the share of the half-width that extra bits bring an outcome step down to
+_MAX_DEFAULT_EXTRA_BITS = 3
+
+#: The most coins, or extra bits, that lengthen a Fourier transform.
+MAX_EXTRA_BITS = 12
+
+
+@dataclass(frozen=True)
+class Aim:
+    """An exact window with its own figures, which truncation should keep."""
+
+    window: Window
+    confidence: float
+    half_width: float
+    #: Whether a random offset averages the miss over the outcome grid.
+    averaged: bool
+    #: Whether the confidence was asked for. If not, it is free to fall.
+    binding: bool = True
+
+    @property
+    def tolerance(self) -> float:
+        """The infidelity that hardly changes δ."""
+        return DELTA_SHARE * (1 - self.confidence)
+
+    @property
+    def budget(self) -> float:
+        """The infidelity that an estimator gives up for fewer gates, unless told otherwise."""
+        # δ is stationary at the DPSS, but first order in the amplitude error elsewhere.
+        if self.window.name == "dpss" and self.averaged:
+            return min(self.tolerance, _MAX_BUDGET)
+        return self.tolerance * DELTA_SHARE / 4
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """What a circuit makes of a window."""
+
+    window: Window
+    #: The half-width that the exact window would give.
+    ideal_half_width: float
+    #: The state that is turned into gates. The law's state differs from it if heralded.
+    mps: MPS
+    distribution: ErrorDistribution
+    success_probability: float = 1.0
+
+    def bits_to_refine(self, share: float, most: int) -> int:
+        """Return the fewest further bits that make an outcome step this share of the half-width."""
+        step, wanted = math.tau / math.prod(self.mps.radices), share * self.ideal_half_width
+        return next((bits for bits in range(most) if step / 2**bits <= wanted), most)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ControlRegister:
+    """A window on a register of its own, with nothing decoded. Subclasses are the other ways."""
+
+    max_infidelity: float | None = None
+    bond_dimension: int | None = None
+    #: If set, the dimension is m·2^j with m on this many qubits. One qubit means a power of two.
+    digit_qubits: int | None = None
+
+    max_bits: ClassVar[int] = limits.MAX_WINDOW_QUBITS
+    other_circuit: ClassVar[str] = ""  # one that takes more bits
+    if_too_rough: ClassVar[str] = "pass a max_infidelity above that"
+    margin: ClassVar[float] = 0.0
+
+    def round_up(self, dimension: int) -> int:
+        """Return the first dimension, from this one on, that has the right form."""
+        if self.digit_qubits is None:
+            return dimension
+        return nearest_recyclable(dimension, self.digit_qubits)[1]
+
+    def check(self, size: Size) -> None:
+        """Refuse a dimension that the circuit cannot have."""
+        if size.dimension > 2**self.max_bits:
+            raise ValueError(
+                f"{size.label} is past this circuit's limit of {self.max_bits} bits; pass at most "
+                f"{self.max_bits} bits, or a larger half_width{self.other_circuit}."
+            )
+
+    def control_qubits(self, prepared: Prepared) -> int:
+        """Return the number of qubits that hold the window."""
+        return qubits_for(prepared.window.dimension)
+
+    def extra_bits(self, prepared: Prepared, averaged: bool) -> int:
+        """Return the number of unmeasured qubits in |0⟩ that lengthen the Fourier transform."""
+        return 0
+
+    def prepare(self, aim: Aim) -> Prepared:
+        """Truncate the window."""
+        radices = binary_radices(aim.window.dimension)
+        source, budget = window_source(aim.window, radices), self.max_infidelity or 0
+        tolerance = aim.tolerance
+        if math.prod(radices) != aim.window.dimension:
+            tolerance = min(tolerance, _FAITHFUL)
+        mps = self.grow(lambda bond: truncate(source, bond, budget), tolerance)
+        return Prepared(aim.window, aim.half_width, mps, ErrorDistribution(mps, margin=self.margin))
+
+    def grow(self, at_bond: Callable[[int], MPS], tolerance: float = _FAITHFUL) -> MPS:
+        """Use the user's bond dimension, or else the first from 4 up that is accurate enough."""
+        if self.bond_dimension is not None:
+            mps = at_bond(self.bond_dimension)
+            check_infidelity(mps, self.bond_dimension, self.max_infidelity)
+            return mps
+        for bond in _BONDS:
+            mps = at_bond(bond)
+            if self._accurate(mps, tolerance):
+                return mps
+        raise ValueError(
+            f"The state needs a bond dimension past the limit of {limits.MAX_BOND_DIMENSION}, "
+            f"which leaves infidelity {mps.infidelity:.3g}; {self.if_too_rough}."
+        )
+
+    def _accurate(self, mps: MPS, tolerance: float) -> bool:
+        allowed = tolerance if self.max_infidelity is None else self.max_infidelity
+        return mps.infidelity <= max(allowed, ROUNDING_INFIDELITY)
+
+
+class WholeRegister(ControlRegister):
+    """Phase estimation with the whole window on a register."""
+
+    max_bits = limits.MAX_PHASE_BITS
+    if_too_rough = "pass a smoother window, or a shorter one"
+    margin = PHASE_ROUNDING
+
+    def prepare(self, aim: Aim) -> Prepared:
+        dimension, radices = aim.window.dimension, binary_radices(aim.window.dimension)
+        if math.prod(radices) == dimension:
+            source = window_source(aim.window, radices)
+            mps = self.grow(lambda bond: truncate(source, bond, aim.budget), aim.tolerance)
+            return Prepared(aim.window, aim.half_width, mps, ErrorDistribution(mps))
+        prepared = super().prepare(aim)
+        leak = norm(restrict(prepared.mps, dimension, math.prod(radices))) ** 2
+        return replace(prepared, distribution=ErrorDistribution(prepared.mps, leak))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coherent(WholeRegister):
+    """Phase estimation with no measurement. Its offset is ``"fixed"`` or ``"continuous"``."""
+
+    #: A dimension that is chosen has few digits, which keeps the adders around its queries small.
+    digit_qubits: int | None = 4
+    #: The user's number of extra bits, if any.
+    chosen_extra_bits: int | None = None
+
+    @classmethod
+    def with_extra_bits(cls, extra_bits: int | None) -> Coherent:
+        """Return the layout for a user's ``extra_bits``."""
+        if extra_bits is not None:
+            extra_bits = checks.integer("extra_bits", extra_bits, 0, MAX_EXTRA_BITS)
+        return cls(chosen_extra_bits=extra_bits)
+
+    def extra_bits(self, prepared: Prepared, averaged: bool) -> int:
+        if self.chosen_extra_bits is not None:
+            return self.chosen_extra_bits
+        return 0 if averaged else prepared.bits_to_refine(_COARSEST_STEP, _MAX_DEFAULT_EXTRA_BITS)
+
+    def control_qubits(self, prepared: Prepared) -> int:
+        return super().control_qubits(prepared) + self.extra_bits(prepared, averaged=False)
+
+
+class Unary(WholeRegister):
+    """Phase estimation by unary iteration."""
+
+    max_bits = qubits_for(limits.MAX_UNARY_DIMENSION)
+    other_circuit = ", or use SemiClassicalQPE or CoherentQPE"
+
+
+class Heralded(ControlRegister):
+    """The padded DPSS, of which an inequality test keeps the middle."""
+
+    def prepare(self, aim: Aim) -> Prepared:
+        dimension, radices = aim.window.dimension, binary_radices(aim.window.dimension)
+        length = math.prod(radices)
+        padded = families.padded_dpss(dimension, aim.half_width, length)
+        exact = from_polynomial(padded, length, radices)
+        source = Source.from_mps(exact, symmetric=dimension % 2 == 0)
+        kept = (length - dimension) // 2, (length + dimension) // 2
+        target = restrict(lossless(source), *kept)
+        for bond in _BONDS:
+            mps = truncate(source, bond)
+            survivor = restrict(mps, *kept)
+            infidelity = infidelity_between(target, survivor)
+            if infidelity <= max(aim.tolerance, ROUNDING_INFIDELITY):
+                break
+        state = replace(lossless(Source.from_mps(survivor, symmetric=False)), infidelity=infidelity)
+        distribution = ErrorDistribution(state, margin=self.margin)
+        return Prepared(
+            aim.window, aim.half_width, mps, distribution, min(norm(survivor) ** 2, 1.0)
+        )
+
+
+class HeraldedUnary(Heralded, Unary):
+    """Phase estimation by unary iteration, on a heralded window."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recycled(ControlRegister):
+    """Phase estimation on recycled control qubits."""
+
+    digit_qubits: int
+    #: The most qubits that a site may act on.
+    site_qubits: int
+
+    max_bits = limits.MAX_PHASE_BITS
+
+    @classmethod
+    def on(cls, max_control_qubits: int, max_infidelity: float | None = None) -> Recycled:
+        """Return the layout for a user's limit on the control qubits."""
+        qubits = checks.integer(
+            "max_control_qubits", max_control_qubits, 1, limits.MAX_CONTROL_QUBITS
+        )
+        return cls(max_infidelity=max_infidelity, digit_qubits=qubits, site_qubits=qubits)
+
+    def check(self, size: Size) -> None:
+        super().check(size)
+        below, above = nearest_recyclable(size.dimension, self.digit_qubits)
+        if below != size.dimension:
+            raise ValueError(
+                f"{size.label} cannot be recycled with max_control_qubits={self.digit_qubits}, "
+                f"which takes m·2^j for m up to {2**self.digit_qubits}. The nearest dimensions "
+                f"are {below} and {above}; UnaryQPE takes any up to "
+                f"{limits.MAX_UNARY_DIMENSION}, and CoherentQPE any."
+            )
+
+    def control_qubits(self, prepared: Prepared) -> int:
+        bond = max(prepared.mps.bond_dimensions, default=1)
+        return max(1 + qubits_for(bond), qubits_for(prepared.mps.radices[-1]))
+
+    def prepare(self, aim: Aim) -> Prepared:
+        source = window_source(aim.window, recycled_radices(aim.window.dimension))
+        budget = aim.budget if self.max_infidelity is None else self.max_infidelity
+        allowed = self.site_qubits
+        for qubits in range(min(allowed, 3), limits.MAX_CONTROL_QUBITS + 1):
+            mps = truncate(source, 2 ** (qubits - 1), budget)
+            if self._accurate(mps, aim.tolerance) or (
+                qubits >= allowed and self._will_do(mps, aim)
+            ):
+                if qubits <= allowed:
+                    return Prepared(aim.window, aim.half_width, mps, ErrorDistribution(mps))
+                way_out = f"{qubits} can, so pass max_control_qubits={qubits}"
+                break
+        else:
+            way_out = "no allowed number can, so pass a smoother window, or a shorter one"
+        wanted = f"confidence={aim.confidence:.15g}"
+        if self.max_infidelity is not None:
+            wanted = f"max_infidelity={self.max_infidelity:g}"
+        raise ValueError(
+            f"max_control_qubits={allowed} cannot deliver {wanted} with this window; {way_out}."
+        )
+
+    def _will_do(self, mps: MPS, aim: Aim) -> bool:
+        """Say whether a state that is short of the tolerance still gives nearly the interval."""
+        if self.max_infidelity is not None:
+            return False
+        widened = min(_MAX_WIDENING * aim.half_width, math.pi)
+        return not aim.binding or continuous_miss(mps, widened) <= 1 - aim.confidence

@@ -1,0 +1,203 @@
+"""Each refusal of the running code names a way out, and that way works."""
+
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Parameter
+from qiskit.circuit.classical import expr
+from qiskit.circuit.library import PhaseGate, XGate
+from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit.providers.basic_provider import BasicSimulator
+from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import SamplerV2 as AerSampler
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+from qiskit_dpss import (
+    CoherentQPE,
+    EnergyExperiment,
+    HeraldedDPSSPrep,
+    SemiClassicalQPE,
+    UnaryQPE,
+    check_ibm_rules,
+    decode,
+    estimate_phase,
+    sampler_pub,
+    submit,
+)
+from qiskit_dpss.hardware import ibm_rules
+from tests.hardware.stand_ins import CountsBackend, phase_qpe
+
+QPE, AER, MANILA = phase_qpe(3), AerSimulator(), FakeManilaV2()
+COHERENT = CoherentQPE(PhaseGate(2.0), 3, state_preparation=XGate())
+UNBOUND = SemiClassicalQPE(PhaseGate(Parameter("t")), 3, state_preparation=XGate())
+
+
+def run(qpe=QPE, **options):
+    return submit(qpe, **{"shots": 40, "seed": 1} | options).result()
+
+
+def energy(**options):
+    return EnergyExperiment(SparsePauliOp(["I", "Z"], [3, 1]), "1", precision=0.3, **options)
+
+
+def repeated(bits, idle=0):
+    """An estimator whose unitary is repeated, not scaled."""
+    unitary = QuantumCircuit(2 + idle)
+    unitary.cx(0, 1)
+    unitary.p(2.0, 1)
+    unitary.cx(0, 1)
+    unitary.cx(1, 0)
+    unitary.cx(1, 0)
+    state = "0" * idle + "01"
+    return SemiClassicalQPE(unitary, bits, state_preparation=state, max_control_qubits=2)
+
+
+def hiding_counts():
+    return BackendSamplerV2(backend=CountsBackend(memory=True))
+
+
+RUNS = {
+    "a sampler as sampler=": (
+        lambda: run(backend=AerSampler()),
+        lambda: run(sampler=AerSampler(seed=1)),
+    ),
+    "a backend as backend=": (lambda: run(sampler=AER), lambda: run(backend=AER)),
+    "pass an instance": (lambda: run(sampler=AerSampler), lambda: run(sampler=AerSampler(seed=1))),
+    "give its result to decode": (
+        lambda: run(transpile(QPE, AER)),
+        lambda: decode(AER.run(transpile(QPE, AER), shots=40, seed_simulator=1).result()),
+    ),
+    "Give an experiment to submit": (lambda: estimate_phase(energy()), lambda: run(energy())),
+    "bind them": (lambda: run(UNBOUND), lambda: run(UNBOUND.assign_parameters([2.0]))),
+    "StatevectorSampler.*use CoherentQPE": (
+        lambda: run(sampler=StatevectorSampler()),
+        lambda: run(COHERENT, sampler=StatevectorSampler(seed=1)),
+    ),
+    "lacks.*use CoherentQPE": (
+        lambda: run(backend=BasicSimulator()),
+        lambda: run(COHERENT, backend=BasicSimulator()),
+    ),
+    "coherent=True": (
+        lambda: run(energy(), backend=BasicSimulator()),
+        lambda: run(energy(coherent=True), backend=BasicSimulator()),
+    ),
+    "pass a larger backend": (
+        lambda: run(repeated(3, idle=2), backend=MANILA),
+        lambda: run(repeated(3, idle=2), backend=AER),
+    ),
+    "pass no backend or sampler": (
+        lambda: run(repeated(26), backend=AER),
+        lambda: run(repeated(26)),
+    ),
+    "pass the backend that it was made from": (
+        lambda: run(sampler=AerSampler.from_backend(MANILA)),
+        lambda: run(sampler=AerSampler.from_backend(MANILA, seed=1), backend=MANILA),
+    ),
+    "pass that backend as backend=": (
+        lambda: run(sampler=hiding_counts()),
+        lambda: run(backend=hiding_counts().backend),
+    ),
+    "two-qubit gates, but IBM takes at most 5e.06; ask for less precision": (
+        lambda: run(repeated(21), backend=MANILA),
+        lambda: run(repeated(2), backend=MANILA, shots=200),
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("message", RUNS)
+def test_running(message):
+    refused, advised = RUNS[message]
+    with pytest.raises((TypeError, ValueError), match=message):
+        refused()
+    low, high = advised().interval
+    assert low < 2 < high
+
+
+def test_too_many_executions():
+    with pytest.raises(ValueError, match=r"rounds up to 10000384 .* pass fewer shots"):
+        sampler_pub(QPE, shots=10**7, backend=MANILA)
+    _, values, shots = sampler_pub(QPE, shots=10**7 - 2048, backend=MANILA)
+    assert len(values) * shots <= 10**7
+
+
+def test_too_many_control_instructions(monkeypatch):
+    circuit = QuantumCircuit(2, 1)
+    circuit.rz(1, 0)
+    circuit.sx(0)
+    circuit.cz(0, 1)
+    circuit.measure(0, 0)
+    circuit.reset(0)
+    with circuit.if_test((0, 1)):
+        circuit.x(0)
+    monkeypatch.setattr(ibm_rules, "_MAX_CONTROL_INSTRUCTIONS", 1 + 2 + 5 + 10 + 17 + 2)
+    ibm_rules.check_control_instructions(circuit)
+    circuit.rz(1, 0)
+    with pytest.raises(ValueError, match="38 control instructions"):
+        ibm_rules.check_control_instructions(circuit)
+    monkeypatch.setattr(ibm_rules, "_MAX_CONTROL_INSTRUCTIONS", 400)
+    with pytest.raises(ValueError, match="ask for less precision"):
+        sampler_pub(phase_qpe(8), backend=MANILA)
+    sampler_pub(QPE, backend=MANILA)
+
+
+def conditional(condition, body=lambda circuit: circuit.x(0)):
+    circuit = QuantumCircuit(1, 40)
+    with circuit.if_test(condition(circuit.cregs[0])):
+        body(circuit)
+    return circuit
+
+
+def boxed():
+    circuit = QuantumCircuit(1)
+    with circuit.box():
+        circuit.x(0)
+    return circuit
+
+
+def switching():
+    circuit = QuantumCircuit(1, 2)
+    with circuit.switch(circuit.cregs[0]) as case, case(1):
+        circuit.x(0)
+    return circuit
+
+
+def measuring_after():
+    circuit = conditional(lambda bits: (bits[0], 1))
+    circuit.measure(0, 1)
+    return circuit
+
+
+RULES = {
+    "post-select": (
+        lambda: HeraldedDPSSPrep(5).repeat_until_success(),
+        lambda: HeraldedDPSSPrep(5).post_selected(),
+    ),
+    "use its body alone": (boxed, lambda: boxed().data[0].operation.body),
+    "use one for each case": (switching, lambda: conditional(lambda bits: (bits[1], 1))),
+    "move it outside": (
+        lambda: conditional(lambda bits: (bits[0], 1), lambda circuit: circuit.measure(0, 1)),
+        measuring_after,
+    ),
+    "test fewer": (
+        lambda: conditional(lambda bits: (bits, 1)),
+        lambda: conditional(lambda bits: expr.logic_and(bits[0], bits[39])),
+    ),
+    "test single bits": (
+        lambda: conditional(lambda bits: expr.index(expr.shift_right(bits, 1), 0)),
+        lambda: conditional(lambda bits: expr.index(bits, 1)),
+    ),
+    "feeds 25.. measured bits.*or SemiClassicalQPE": (
+        lambda: UnaryQPE(XGate(), dimension=2560),
+        lambda: SemiClassicalQPE(XGate(), dimension=2560),
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("message", RULES)
+def test_ibm_rules(message):
+    refused, advised = RULES[message]
+    with pytest.raises(ValueError, match=message):
+        check_ibm_rules(refused())
+    check_ibm_rules(advised())
