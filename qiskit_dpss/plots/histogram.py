@@ -1,4 +1,4 @@
-"""The plot of an estimate's samples, interval and law."""
+"""The plot of an estimate's samples, interval and distribution."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from qiskit_dpss.plots.canvas import INTERVAL_STYLE, POINTS_PER_LOBE, figure_of, get_axes
 from qiskit_dpss.plots.view import Span, View, lay_out
 from qiskit_dpss.results.mapped_estimates import Estimate
+from qiskit_dpss.results.phase_estimate import run_of
 from qiskit_dpss.results.printing import headline
 
 if TYPE_CHECKING:
@@ -22,12 +23,12 @@ _MIN_HISTOGRAM_SHOTS = 30
 
 
 def plot_estimate(estimate: Estimate, *, ax: Axes | None = None) -> Figure:
-    """Draw the samples of an estimate, with its intervals and the law that they should follow.
+    """Draw the samples of an estimate, with its intervals and the expected distribution.
 
     The wide band is ``estimate.interval``. The narrow one is ``estimate.pooled().interval``, which
     is left out if no peak stands out.
 
-    The law is the noiseless density of a sample, mixed over ``estimate.peaks()`` in proportion to
+    The curve is the noiseless density of a sample, mixed over ``estimate.peaks()`` in proportion to
     their weights. Every bin holds the same number of the circuit's outcomes. Fewer than 30 samples
     are drawn as ticks instead.
 
@@ -53,19 +54,25 @@ def plot_estimate(estimate: Estimate, *, ax: Axes | None = None) -> Figure:
         >>> figure.axes[0].get_xlabel()
         'phase (rad)'
     """
-    view = View.of(estimate)
+    if not isinstance(estimate, Estimate):
+        raise TypeError(
+            f"estimate is a {type(estimate).__name__}; pass the estimate that estimate_phase, "
+            "estimate_energy or decode returns. Its plot shows the pooled interval too."
+        )
+    view = View(estimate, run_of(estimate))
+    name = view.run.name.removeprefix("ground-state ")
     ax = get_axes(ax)
     spans = view.spans()
     highest = _draw_samples(ax, view, spans)
-    if view.has_law:
+    if view.run.state.tensors:
         highest = max(highest, _draw_distribution(ax, view, spans))
     ax.axvspan(*estimate.interval, label="interval", zorder=0, **INTERVAL_STYLE)
     if pooled := view.pooled_interval():
         ax.axvspan(*pooled, label="pooled", zorder=2.2, color="darkgreen", alpha=0.7, linewidth=0.8)
     lay_out(ax, view, spans)
     _scale_heights(ax, view, spans, highest)
-    ax.set(xlabel=view.name + " (rad)" * (view.energies is None), ylabel="probability density")
-    ax.set_title(headline(view.name, view.value, estimate.half_width, estimate.confidence))
+    ax.set(xlabel=name + " (rad)" * (view.run.energies is None), ylabel="probability density")
+    ax.set_title(headline(name, estimate.value, estimate.half_width, estimate.confidence))
     ax.legend(loc="upper center", ncols=4, fontsize="small", columnspacing=0.8, handlelength=1)
     return figure_of(ax)
 
@@ -75,7 +82,7 @@ def _grid_step(view: View) -> float:
 
     Each coin of a random offset halves the step. Past ten, the grid is as good as continuous.
     """
-    gaps, step = np.diff(np.unique(view.phases.samples)), view.lobe
+    gaps, step = np.diff(np.unique(view.run.samples)), view.lobe
     for _ in range(10):
         if np.all(np.abs(gaps - step * np.round(gaps / step)) < 1e-6 * step + 4e-15):
             break
@@ -86,9 +93,9 @@ def _grid_step(view: View) -> float:
 def _bin_edges(view: View, span: Span, step: float) -> np.ndarray:
     """Return edges that lie halfway between outcomes, a whole number of outcomes apart."""
     low, high = span
-    wanted = max(1.8 * view.lobe / len(view.phases.samples) ** (1 / 3), (high - low) / _MAX_BINS)
+    wanted = max(1.8 * view.lobe / len(view.run.samples) ** (1 / 3), (high - low) / _MAX_BINS)
     width = step * max(round(wanted / step), 1)
-    origin = view.phases.samples[0] + step / 2
+    origin = view.run.samples[0] + step / 2
     start = origin + step * math.floor((low - origin) / step)
     count = min(math.ceil((high - start) / width), math.ceil(math.tau / width) + 1)
     edges = np.clip(start + width * np.arange(count + 1), *view.bounds)
@@ -97,7 +104,7 @@ def _bin_edges(view: View, span: Span, step: float) -> np.ndarray:
 
 def _draw_samples(ax: Axes, view: View, spans: list[Span]) -> float:
     """Draw a histogram, or ticks for a few shots, and return the tallest bar's height."""
-    shots, inside = len(view.phases.samples), [view.samples_in(*span) for span in spans]
+    shots, inside = len(view.run.samples), [view.samples_in(*span) for span in spans]
     hidden = shots - sum(map(len, inside))
     label = f"{shots} shot{'s' * (shots > 1)}" + f", {hidden} out of view" * (hidden > 0)
     if shots < _MIN_HISTOGRAM_SHOTS:
@@ -109,7 +116,7 @@ def _draw_samples(ax: Axes, view: View, spans: list[Span]) -> float:
         edges = _bin_edges(view, span, step)
         # A view of the whole circle shows the outcomes at its seam on both sides.
         turns = view.samples_in(edges[0], math.inf)[:, None] + [0, math.tau]
-        counts = np.histogram(turns if view.energies is None else turns[:, 0], edges)[0]
+        counts = np.histogram(turns if view.run.energies is None else turns[:, 0], edges)[0]
         values = view.to_values(edges)
         widths = np.abs(np.diff(values))
         heights = np.divide(counts / shots, widths, out=np.zeros(len(widths)), where=widths > 0)
@@ -120,7 +127,7 @@ def _draw_samples(ax: Axes, view: View, spans: list[Span]) -> float:
 
 def _draw_distribution(ax: Axes, view: View, spans: list[Span]) -> float:
     """Draw the density of a sample, mixed over the peaks, and return its highest value."""
-    peaks, highest, label = view.estimate.peaks(), 0.0, "noiseless law"
+    peaks, highest, label = view.estimate.peaks(), 0.0, "without noise"
     total = sum(weight for _, weight in peaks)
     for span in spans:
         values = view.to_values(_distribution_grid(view, *span))
@@ -145,7 +152,7 @@ def _distribution_grid(view: View, low: float, high: float) -> np.ndarray:
 
 def _scale_heights(ax: Axes, view: View, spans: list[Span], highest: float) -> None:
     """Leave room for the legend. A walk's density diverges at the ends of the spectrum."""
-    walk = view.energies is not None and view.energies.cosine
+    walk = view.run.energies is not None and view.run.energies.cosine
     if walk and (spans[0][0] <= 0 or spans[-1][1] >= math.pi):
         typical = 1 / sum(np.ptp(view.to_values(span)) for span in spans)
         ax.set_yscale("symlog", linthresh=10.0 ** math.floor(math.log10(typical)))

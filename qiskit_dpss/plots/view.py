@@ -9,19 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_dpss.results.energy_map import EnergyMap
-from qiskit_dpss.results.mapped_estimates import (
-    EnergyEstimate,
-    Estimate,
-    ExpectationEstimate,
-    MappedEstimate,
-    named_value,
-    phases_and_map,
-    quietly_pooled,
-)
-from qiskit_dpss.results.phase_estimate import PhaseEstimate, pool_of, sampling_of, window_state
+from qiskit_dpss.results.mapped_estimates import Estimate
 from qiskit_dpss.results.printing import decimals
-from qiskit_dpss.results.statistics.pooling import problem_of
+from qiskit_dpss.results.statistics.pooling import pool
+from qiskit_dpss.results.statistics.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,97 +28,71 @@ class View:
     """An estimate, seen in the phases where its outcomes are evenly spaced."""
 
     estimate: Estimate
-    phases: PhaseEstimate
-    #: The energy of each phase, or ``None`` if the phases themselves are drawn.
-    energies: EnergyMap | None
-    name: str
-    value: float
-
-    @classmethod
-    def of(cls, estimate: Any) -> View:
-        if isinstance(estimate, PhaseEstimate):
-            return cls(estimate, estimate, None, "phase", estimate.phase)
-        if isinstance(estimate, EnergyEstimate | ExpectationEstimate):
-            name, value = named_value(estimate)
-            return cls(
-                estimate, *phases_and_map(estimate), name.removeprefix("ground-state "), value
-            )
-        raise TypeError(
-            f"estimate is a {type(estimate).__name__}; pass the estimate that estimate_phase, "
-            "estimate_energy or decode returns. Its plot shows the pooled interval too."
-        )
-
-    @property
-    def has_law(self) -> bool:
-        """Whether the window is known. A result of release 0.1.0 may not show it."""
-        return bool(window_state(self.phases).tensors)
+    run: Run
 
     @property
     def lobe(self) -> float:
-        """The step of the outcome grid without a random offset, and about one lobe of the law."""
-        if self.has_law:
-            return math.tau / math.prod(window_state(self.phases).radices)
-        step = math.tau / sampling_of(self.phases).num_outcomes
-        return step * 2 ** min(max(round(math.log2(self.phases.half_width / step)), 0), 9)
+        """The step of the outcome grid without a random offset, and about one lobe."""
+        if self.run.state.tensors:
+            return self.run.distribution.step
+        step = math.tau / self.run.sampling.num_outcomes
+        return step * 2 ** min(max(round(math.log2(self.run.half_width / step)), 0), 9)
 
     def pooled_interval(self) -> Span | None:
         """Return the interval from all the shots, if they give one, on the turn that is drawn."""
-        if not self.has_law or not self.estimate.confidence:
+        if not self.run.state.tensors or not self.estimate.confidence:
             return None
-        if isinstance(self.estimate, MappedEstimate):
-            pooled, turns = quietly_pooled(self.estimate), 0
-        else:
-            pooled = pool_of(self.phases).estimate(self.estimate.confidence)
-            turns = round((self.value - pooled.value) / math.tau)
+        pooled, problem = pool(self.run, self.estimate.confidence)
+        turns = 0 if self.run.energies else round((self.estimate.value - pooled.value) / math.tau)
         low, high = pooled.interval
-        return None if problem_of(pooled) else (low + turns * math.tau, high + turns * math.tau)
+        return None if problem else (low + turns * math.tau, high + turns * math.tau)
 
     @property
     def bounds(self) -> Span:
         """The phases that stand for a value."""
-        if self.energies is None:
+        if self.run.energies is None:
             return -math.inf, math.inf
-        centre = self.energies.centre
-        return (0, math.pi) if self.energies.cosine else (centre - math.pi, centre + math.pi)
+        centre = self.run.energies.centre
+        return (0, math.pi) if self.run.energies.cosine else (centre - math.pi, centre + math.pi)
 
     def to_values(self, phases: ArrayLike) -> np.ndarray:
+        """Return the value of each phase, with no wrapping at the ends of the range."""
         clipped = np.clip(phases, *self.bounds)
-        if self.energies is None:
+        if self.run.energies is None:
             return clipped
-        turned = np.cos(clipped) if self.energies.cosine else clipped
-        return self.energies.constant + self.energies.scale * turned
-
-    def to_phases(self, values: ArrayLike) -> np.ndarray:
-        return np.asarray(values) if self.energies is None else self.energies.phases(values)
+        turned = np.cos(clipped) if self.run.energies.cosine else clipped
+        return self.run.energies.constant + self.run.energies.scale * turned
 
     def centres(self) -> list[float]:
         """Return the phases of the reported value and then of the peaks, strongest first."""
-        return self.to_phases([self.value, *(at for at, _ in self.estimate.peaks())]).tolist()
+        return self.run.phases(
+            [self.estimate.value, *(at for at, _ in self.estimate.peaks())]
+        ).tolist()
 
     def spans(self) -> list[Span]:
         """Return the ranges of phase to show, in order. Together they cover at most one turn."""
         first, *others = self.centres()
-        interval = np.abs(self.to_phases(self.estimate.interval) - first).max()
-        reach = max(2.5 * self.phases.half_width, 1.25 * float(interval))
+        interval = np.abs(self.run.phases(self.estimate.interval) - first).max()
+        reach = max(2.5 * self.run.half_width, 1.25 * float(interval))
         spans = [(first - reach, first + reach)]
         for centre in others:
-            turns = (0, -math.tau, math.tau) if self.energies is None else (0,)
+            turns = (0, -math.tau, math.tau) if self.run.energies is None else (0,)
             tries = [_merged([*spans, (centre + t - reach, centre + t + reach)]) for t in turns]
             if len(fewest := min(tries, key=len)) <= _MAX_SPANS:
                 spans = fewest
-        if self.energies is None and spans[-1][1] - spans[0][0] >= math.tau:
+        if self.run.energies is None and spans[-1][1] - spans[0][0] >= math.tau:
             low, high = self.estimate.interval
-            return [(0, math.tau) if low >= 0 and high <= math.tau else _turn_around(first)]
+            return [
+                (0, math.tau)
+                if low >= 0 and high <= math.tau
+                else (first - math.pi, first + math.pi)
+            ]
         return [(max(low, self.bounds[0]), min(high, self.bounds[1])) for low, high in spans]
 
     def samples_in(self, low: float, high: float) -> np.ndarray:
         """Return the samples in a range of phase, each moved there by whole turns."""
-        moved = self.phases.samples - math.tau * np.floor((self.phases.samples - low) / math.tau)
+        moved = self.run.samples - math.tau * np.floor((self.run.samples - low) / math.tau)
         return moved[moved <= high]
-
-
-def _turn_around(phase: float) -> Span:
-    return phase - math.pi, phase + math.pi
 
 
 def _merged(spans: list[Span]) -> list[Span]:
@@ -147,7 +112,7 @@ def lay_out(ax: Axes, view: View, spans: list[Span]) -> None:
     ends = np.sort(view.to_values(np.ravel(spans)))
     if len(spans) > 1:
         # Each span keeps its width in phase, and each gap shrinks to a thin band.
-        widths = np.abs(np.diff(view.to_phases(ends)))
+        widths = np.abs(np.diff(view.run.phases(ends)))
         widths[1::2] = 0.04 * widths[::2].sum()
         places = np.concatenate([[0], np.cumsum(widths)]) / widths.sum()
         ax.set_xscale("function", functions=(_polyline(ends, places), _polyline(places, ends)))
@@ -173,8 +138,8 @@ def _polyline(inputs: np.ndarray, outputs: np.ndarray) -> Any:
 
 def _mark_peaks(ax: Axes, view: View, ends: np.ndarray, places: np.ndarray) -> None:
     """Put a labelled tick at each peak in view, unless it would crowd a stronger one's."""
-    values = np.array([*(at for at, _ in view.estimate.peaks()), view.value])
-    if view.energies is None:
+    values = np.array([*(at for at, _ in view.estimate.peaks()), view.estimate.value])
+    if view.run.energies is None:
         values = np.add.outer(values, [0, -math.tau, math.tau]).ravel()
     values = values[np.searchsorted(ends, values) % 2 == 1]
     ticks: dict[float, float] = {}

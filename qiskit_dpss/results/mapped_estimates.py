@@ -14,27 +14,19 @@ from scipy.special import bdtr
 from qiskit_dpss import checks
 from qiskit_dpss.feedback import warn
 from qiskit_dpss.results.energy_map import EnergyMap, EnergyRule
-from qiskit_dpss.results.phase_estimate import (
-    PhaseEstimate,
-    as_values,
-    background_of,
-    folded,
-    pool_of,
-)
-from qiskit_dpss.results.printing import headline, peak_lines, queries_line, spread_lines
+from qiskit_dpss.results.phase_estimate import BaseEstimate, PhaseEstimate, run_of
+from qiskit_dpss.results.printing import headline, peak_lines, shots_line, spread_lines
 from qiskit_dpss.results.statistics import lowest_sample
-from qiskit_dpss.results.statistics.peaks import Peak
-from qiskit_dpss.results.statistics.pooling import PooledEstimate, announced
-from qiskit_dpss.results.storage.json_values import PathLike, save_values
+from qiskit_dpss.results.statistics.run import Run
 
 _REFUTED = 1e-6  # the chance of so few samples near the ground state, if the overlap is true
 
 
-class MappedEstimate:
+class MappedEstimate(BaseEstimate):
     """Sampled phases, seen through a map to energies or expectation values."""
 
+    value: float
     interval: tuple[float, float]
-    confidence: float
     num_queries: int
     _phases: PhaseEstimate
     _map: EnergyMap
@@ -46,88 +38,54 @@ class MappedEstimate:
 
     @property
     def half_width(self) -> float:
-        """The distance from the estimate to the further end of :attr:`interval`."""
-        _, value = self._named_value()
-        return max(value - self.interval[0], self.interval[1] - value)
+        """The distance from :attr:`value` to the further end of :attr:`interval`."""
+        return max(self.value - self.interval[0], self.interval[1] - self.value)
 
     @property
-    def num_discarded(self) -> int:
+    def num_discarded(self) -> int:  # type: ignore[override]
         """Shots left out because their outcome is one that only noise gives."""
         return self._phases.num_discarded
 
-    def peaks(self) -> list[Peak]:
-        """List the resolved values, strongest first. A weight estimates a squared overlap."""
-        return [Peak(float(self._map.energies(at)), weight) for at, weight in self._seen.peaks()]
-
     def density(self, energies: ArrayLike, eigenvalue: float) -> np.ndarray:
-        """Return the noiseless probability density of a sample of ``eigenvalue``."""
-        values = checks.real_array("energies", energies)
-        phases, scale = self._map.phases(values), self._map.scale
-        true = float(self._map.phases(checks.real("eigenvalue", eigenvalue)))
-        if not self._map.cosine:
-            inside = np.abs(phases - self._map.centre) <= math.pi
-            return inside * self._phases.density(phases, true) / scale
-        both = self._phases.density(phases, true) + self._phases.density(phases, -true)
-        inside = np.abs(values - self._map.constant) < scale
-        return np.divide(both, scale * np.sin(phases), out=np.zeros_like(both), where=inside)
-
-    def pooled(self, confidence: float | None = None) -> PooledEstimate:
-        """Return an interval from all the shots, as :meth:`PhaseEstimate.pooled` does.
-
-        It is for the strongest peak. For an energy with an overlap, it is for the lowest peak that
-        stands out, so that no stray shot decides the ground state. Trotter error is included.
+        """Evaluate the probability density of a sample, without noise.
 
         Args:
-            confidence: The probability that it holds. The default is that of this estimate.
-        """
-        return announced(self._pooled(confidence))
+            energies: Where to evaluate it, in the units of :attr:`value`.
+            eigenvalue: The true value that the sample estimates.
 
-    def save(self, path: PathLike) -> None:
-        """Write the estimate as JSON, for :func:`load_estimate`. A failure keeps any old file."""
-        values = {
-            "value": self._named_value()[1],
+        Returns:
+            The density, which is 0 outside the range that a sample can take.
+
+        Raises:
+            ValueError: If an argument is not finite.
+        """
+        values = checks.real_array("energies", energies)
+        return self._run.density(values, checks.real("eigenvalue", eigenvalue))
+
+    def _saved(self) -> dict[str, Any]:
+        return {
+            "value": self.value,
             "low": self.interval[0],
             "high": self.interval[1],
             "confidence": self.confidence,
             "num_queries": self.num_queries,
             "map": asdict(self._map),
-            "phases": as_values(self._seen),
         }
-        save_values(path, self._own_values() | values)
 
-    @functools.cached_property
-    def _seen(self) -> PhaseEstimate:
-        """The phases, marked as folded even if release 0.1.0 pickled them."""
-        return phases_for(self._phases, self._map)
-
-    def _named_value(self) -> tuple[str, float]:
-        raise NotImplementedError
-
-    def _own_values(self) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def _pooled(self, confidence: float | None) -> PooledEstimate:
-        raise NotImplementedError
+    def _heading(self) -> list[str]:
+        return [
+            headline(self._run.name, self.value, self.half_width, self.confidence),
+            shots_line(len(self._run.samples), self.num_discarded, self.num_queries),
+        ]
 
 
-def phases_for(phases: PhaseEstimate, energies: EnergyMap) -> PhaseEstimate:
-    """Return the phases as a map sees them. To a cosine, θ and −θ are one."""
-    return folded(phases) if energies.cosine else phases
-
-
-def phases_and_map(estimate: MappedEstimate) -> tuple[PhaseEstimate, EnergyMap]:
-    """Return the phases behind an estimate, and the value that each stands for."""
-    return estimate._seen, estimate._map  # noqa: SLF001
-
-
-def quietly_pooled(estimate: MappedEstimate) -> PooledEstimate:
-    """Return the pooled interval, with no warning if it is the whole range."""
-    return estimate._pooled(None)  # noqa: SLF001
-
-
-def named_value(estimate: MappedEstimate) -> tuple[str, float]:
-    """Return what was estimated, such as ``"energy"``, and its estimate."""
-    return estimate._named_value()  # noqa: SLF001
+def _mapped(phases: PhaseEstimate, energies: EnergyMap, **fields: Any) -> Run:
+    """Return the run as a map sees it. To a cosine θ and −θ are one, so it is folded to [0, π]."""
+    run = replace(run_of(phases), energies=energies, **fields)
+    if not energies.cosine:
+        return run
+    samples = np.minimum(run.samples, math.tau - run.samples)
+    return replace(run, samples=samples, sampling=replace(run.sampling, folded=True))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -166,21 +124,21 @@ class EnergyEstimate(MappedEstimate):
     #: What is left of the overlap for the unitary that was built, if it is known.
     _usable_overlap: float | None = field(default=None, repr=False)
 
-    def _named_value(self) -> tuple[str, float]:
-        return "energy" if self.overlap is None else "ground-state energy", self.energy
+    @property
+    def value(self) -> float:  # type: ignore[override]
+        """The same as :attr:`energy`, under the name that every estimate has."""
+        return self.energy
 
-    def _own_values(self) -> dict[str, Any]:
-        return {
-            "quantity": "energy",
-            "overlap": self.overlap,
-            "usable_overlap": self._usable_overlap,
-        }
+    @functools.cached_property
+    def _run(self) -> Run:
+        name = "energy" if self.overlap is None else "ground-state energy"
+        return _mapped(
+            self._phases, self._map, name=name, overlap=self._usable_overlap or self.overlap
+        )
 
-    def _pooled(self, confidence: float | None) -> PooledEstimate:
-        if confidence is None:  # too few shots, or far too many, can leave the lowest with little
-            confidence = self.confidence or self._phases.confidence
-        name, overlap = self._named_value()[0], self._usable_overlap or self.overlap
-        return pool_of(self._seen).estimate(confidence, name, self._map, overlap)
+    def _saved(self) -> dict[str, Any]:
+        overlaps = {"overlap": self.overlap, "usable_overlap": self._usable_overlap}
+        return {"quantity": "energy"} | overlaps | super()._saved()
 
     def __repr__(self) -> str:
         return (
@@ -189,23 +147,16 @@ class EnergyEstimate(MappedEstimate):
         )
 
     def __str__(self) -> str:
-        lines = [
-            headline(*self._named_value(), self.half_width, self.confidence),
-            queries_line(len(self._phases.samples), self.num_discarded, self.num_queries),
-        ]
+        lines = self._heading()
         if self.overlap is not None:
             lines.append(f"given a squared overlap of at least {self.overlap:g}, and no noise")
-            if background_of(self._seen).noisy:
+            if self._run.background.noisy:
                 lines.append(
                     "Shots lie all over the range, from a broad spectrum or from noise. If this "
                     "run is noisy, the lowest shot may be a stray; see pooled()."
                 )
         else:
-            phases = self._seen
-            lines += peak_lines(self.peaks(), self.half_width)
-            lines += spread_lines(
-                phases.samples - phases.phase, phases.half_width, phases.confidence
-            )
+            lines += peak_lines(self.peaks(), self.half_width) + spread_lines(self._run)
             lines.append(
                 "This is the strongest peak, which need not be the ground state; see overlap=."
             )
@@ -219,9 +170,9 @@ def energy_from(
 
     If samples share their offsets, ``worst`` is the confidence of one at its worst offset.
     """
-    phases = phases_for(phases, rule.map)
+    run = _mapped(phases, rule.map)
     if rule.usable_overlap is None:
-        energy, confidence = float(rule.map.energies(phases.phase)), phases.confidence
+        energy, confidence = float(run.values(run.peaks[0].value)), phases.confidence
     else:
         rank, confidence = lowest_sample.best_rank(
             phases.confidence, rule.usable_overlap, len(phases.samples), rule.confidence, worst
@@ -253,7 +204,7 @@ def _warn_if_refuted(
     high = energies.interval(estimate.interval[1], phases.half_width)[1]
     samples = estimate.samples
     near = int(np.sum((samples >= low) & (samples <= high)))
-    if bdtr(near, len(samples), share) < _REFUTED and not background_of(phases).noisy:
+    if bdtr(near, len(samples), share) < _REFUTED and not run_of(estimate).background.noisy:
         warn(
             f"The samples refute overlap={estimate.overlap:g}: only {near} of {len(samples)} are "
             "near the lowest energy, so the interval may not hold the ground state. Check that the "
@@ -293,16 +244,13 @@ class ExpectationEstimate(MappedEstimate):
     _phases: PhaseEstimate = field(repr=False)
     _map: EnergyMap = field(repr=False)
 
-    def _named_value(self) -> tuple[str, float]:
-        return {"amplitude": "probability"}.get(self._quantity, "expectation value"), self.value
+    @functools.cached_property
+    def _run(self) -> Run:
+        name = "probability" if self._quantity == "amplitude" else "expectation value"
+        return _mapped(self._phases, self._map, name=name)
 
-    def _own_values(self) -> dict[str, Any]:
-        return {"quantity": self._quantity}
-
-    def _pooled(self, confidence: float | None) -> PooledEstimate:
-        wanted = self.confidence if confidence is None else confidence
-        pooled = pool_of(self._seen).estimate(wanted, self._named_value()[0], self._map)
-        return replace(pooled, interval=self._map.clipped(pooled.interval))
+    def _saved(self) -> dict[str, Any]:
+        return {"quantity": self._quantity} | super()._saved()
 
     def __repr__(self) -> str:
         return (
@@ -311,22 +259,15 @@ class ExpectationEstimate(MappedEstimate):
         )
 
     def __str__(self) -> str:
-        phases = self._phases
-        errors = phases.samples - phases.phase
-        lines = [
-            headline(*self._named_value(), self.half_width, self.confidence),
-            queries_line(len(errors), self.num_discarded, self.num_queries),
-            *spread_lines(errors, phases.half_width, phases.confidence, superposition=False),
-        ]
-        return "\n".join(lines)
+        return "\n".join(self._heading() + spread_lines(self._run, superposition=False))
 
 
 def expectation_from(
     phases: PhaseEstimate, rule: EnergyRule, num_queries: int
 ) -> ExpectationEstimate:
     """Return the amplitude or expectation value that the sampled phases give."""
-    phases = phases_for(phases, rule.map)
-    value = float(rule.map.energies(phases.phase))
+    run = _mapped(phases, rule.map)
+    value = float(run.values(run.peaks[0].value))
     interval = rule.map.clipped(rule.map.interval(value, phases.half_width))
     return ExpectationEstimate(
         value, interval, phases.confidence, num_queries, rule.quantity, phases, rule.map

@@ -1,29 +1,123 @@
-"""The result of estimating a phase."""
+"""The result of estimating a phase, and all that every kind of estimate shares with it."""
 
 from __future__ import annotations
 
 import functools
-import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_dpss import checks
-from qiskit_dpss.mps.state import MPS, transform
+from qiskit_dpss import checks, limits
+from qiskit_dpss.feedback import warn
+from qiskit_dpss.mps.state import MPS
 from qiskit_dpss.results.printing import headline, peak_lines, shots_line, spread_lines
-from qiskit_dpss.results.statistics.background import Background
-from qiskit_dpss.results.statistics.distribution import SampleDistribution, Sampling
-from qiskit_dpss.results.statistics.peaks import Peak, find_peaks
-from qiskit_dpss.results.statistics.pooling import Pool, PooledEstimate, announced, own_or
+from qiskit_dpss.results.statistics.distribution import Sampling
+from qiskit_dpss.results.statistics.peaks import Peak
+from qiskit_dpss.results.statistics.pooling import PooledEstimate, pool
+from qiskit_dpss.results.statistics.run import Run
 from qiskit_dpss.results.storage.json_values import PathLike, save_values
 
 _NOT_RECORDED = Sampling()
 
 
+class BaseEstimate:
+    """The methods that all estimates have. Each works in the estimate's own units."""
+
+    confidence: float
+    num_discarded: int
+
+    def peaks(self) -> list[Peak]:
+        """List the eigenvalues that the samples resolve.
+
+        Eigenvalues closer than twice the half-width merge into one peak. A weaker peak is listed
+        only if it holds more samples than the misses of the others, and any noise, can explain.
+
+        Returns:
+            The peaks, strongest first. A weight estimates a squared overlap.
+        """
+        return [Peak(float(self._run.values(at)), weight) for at, weight in self._run.peaks]
+
+    def pooled(self, confidence: float | None = None) -> PooledEstimate:
+        """Combine all the shots into one interval, which narrows as 1/√shots.
+
+        It is for the strongest peak. For an energy with an overlap, it is for the lowest peak that
+        stands out, so that no stray shot decides the ground state. Trotter error is included.
+
+        Args:
+            confidence: The probability that it holds. The default is that of this estimate.
+
+        Returns:
+            The interval, which prints what it assumes. If the shots give none, a warning says
+            why, and it is the whole range.
+
+        Raises:
+            ValueError: If ``confidence`` is out of range, or the result is one of release 0.1.0
+                that does not show its window.
+        """
+        if confidence is None:  # too few shots, or far too many, can leave the lowest with none
+            confidence = self.confidence or self._run.confidence
+            if confidence < limits.MIN_DELTA:
+                raise ValueError(
+                    "This estimate has no confidence of its own left, as after a coarse synthesis; "
+                    "pass pooled a confidence, such as 0.99."
+                )
+        pooled, problem = pool(self._run, checks.confidence(confidence))
+        if problem:
+            warn(f"{problem} The pooled interval is the whole range.")
+        return pooled
+
+    def save(self, path: PathLike) -> None:
+        """Write the estimate as JSON, for :func:`load_estimate`. A failure keeps any old file.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            ValueError: If the path is no regular file, or the estimate is past the size limit.
+            OSError: If the file cannot be written.
+        """
+        run, sampling = self._run, self._run.sampling
+        groups = sampling.groups
+        phases = {
+            "half_width": run.half_width,
+            "confidence": run.confidence,
+            "num_discarded": self.num_discarded,
+            "num_outcomes": sampling.num_outcomes,
+            "offsets": sampling.spread,
+            "shots_of_each_offset": None if groups is None else np.bincount(groups).tolist(),
+            "folded": sampling.folded,
+            **({"coherent": True} if sampling.coherent else {}),
+            "window": [tensor.tolist() for tensor in run.state.tensors],
+            "samples": run.samples.tolist(),
+        }
+        save_values(path, self._saved() | {"phases": phases})
+
+    @functools.cached_property
+    def _run(self) -> Run:
+        raise NotImplementedError
+
+    def _saved(self) -> dict[str, Any]:
+        """Return what a file holds beside the phases."""
+        return {"quantity": "phase"}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: item for name, item in vars(self).items() if name != "_run"}
+
+
+def run_of(estimate: BaseEstimate) -> Run:
+    """Return the samples behind an estimate."""
+    return estimate._run  # noqa: SLF001
+
+
+def sampling_of(estimate: PhaseEstimate) -> Sampling:
+    """Return how the samples were drawn."""
+    return run_of(estimate).sampling
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class PhaseEstimate:
+class PhaseEstimate(BaseEstimate):
     """The decoded shots of a phase-estimation circuit.
 
     On an eigenstate and without noise, each sample is within :attr:`half_width` of the eigenphase
@@ -57,64 +151,38 @@ class PhaseEstimate:
     @property
     def phase(self) -> float:
         """The centre of the strongest peak, in [0, 2π)."""
-        return self.peaks()[0].value
+        return self._run.peaks[0].value
+
+    @property
+    def value(self) -> float:
+        """The same as :attr:`phase`, under the name that every estimate has."""
+        return self.phase
 
     @property
     def interval(self) -> tuple[float, float]:
         """:attr:`phase` ∓ :attr:`half_width`. It is not wrapped, so it may reach past 0 or 2π."""
         return self.phase - self.half_width, self.phase + self.half_width
 
-    def peaks(self) -> list[Peak]:
-        """List the resolved eigenphases, strongest first.
-
-        Eigenphases closer than twice the half-width merge into one peak. A weaker peak is listed
-        only if it holds more samples than the misses of the others, and any noise, can explain.
-        """
-        return list(self._found[0])
-
     def density(self, phases: ArrayLike, eigenphase: float) -> np.ndarray:
-        """Return the noiseless probability density, per radian, of a sample of ``eigenphase``.
-
-        On an outcome grid, an outcome's probability is this density times the grid's step.
-        """
-        state = self._known_distribution().state
-        errors = checks.real("eigenphase", eigenphase) - checks.real_array("phases", phases)
-        return np.abs(transform(state, errors)) ** 2 / math.tau
-
-    def pooled(self, confidence: float | None = None) -> PooledEstimate:
-        """Return an interval for the strongest peak, from all the shots.
-
-        It narrows as 1/√shots, and holds under noise that leaves the peak standing. It assumes that
-        one eigenphase makes the peak. If no peak stands out, it warns and gives the whole circle.
+        """Evaluate the probability density of a sample, without noise.
 
         Args:
-            confidence: The probability that it holds. The default is :attr:`confidence`.
+            phases: Where to evaluate it, in radians.
+            eigenphase: The eigenphase that the sample estimates.
+
+        Returns:
+            The density per radian. An outcome's probability is this times the grid's step.
+
+        Raises:
+            ValueError: If an argument is not finite, or the result is one of release 0.1.0 that
+                does not show its window.
         """
-        return announced(pool_of(self).estimate(own_or(confidence, self.confidence)))
-
-    def save(self, path: PathLike) -> None:
-        """Write the estimate as JSON, for :func:`load_estimate`. A failure keeps any old file."""
-        save_values(path, {"quantity": "phase", "phases": as_values(self)})
-
-    def _known_distribution(self) -> SampleDistribution:
-        if self._distribution is None:
-            raise ValueError(
-                "This result is from release 0.1.0, which did not stamp its window; build the "
-                "circuit again from the same arguments, and pass the result to its decode."
-            )
-        return self._distribution
+        places = checks.real_array("phases", phases)
+        return self._run.density(places, checks.real("eigenphase", eigenphase))
 
     @functools.cached_property
-    def _found(self) -> tuple[list[Peak], Background]:
-        delta = 1 - self.confidence
-        return find_peaks(self.samples, self.half_width, delta, self._sampling, self._distribution)
-
-    @functools.cached_property
-    def _distribution(self) -> SampleDistribution | None:
-        return SampleDistribution(self._state, self._sampling) if self._state.tensors else None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self)}  # and no caches
+    def _run(self) -> Run:
+        return Run(self.samples, self.half_width, self.confidence, self._state, self._sampling)
 
     def __repr__(self) -> str:
         return (
@@ -123,56 +191,10 @@ class PhaseEstimate:
         )
 
     def __str__(self) -> str:
-        lines = [headline("phase", self.phase, self.half_width, self.confidence)]
-        lines.append(shots_line(len(self.samples), self.num_discarded))
-        lines += peak_lines(self.peaks(), self.half_width)
-        lines += spread_lines(self.samples - self.phase, self.half_width, self.confidence)
+        lines = [
+            headline("phase", self.phase, self.half_width, self.confidence),
+            shots_line(len(self.samples), self.num_discarded),
+            *peak_lines(self.peaks(), self.half_width),
+            *spread_lines(self._run),
+        ]
         return "\n".join(lines)
-
-
-def window_state(estimate: PhaseEstimate) -> MPS:
-    """Return the state of the window that the samples came from."""
-    return estimate._state  # noqa: SLF001
-
-
-def sampling_of(estimate: PhaseEstimate) -> Sampling:
-    """Return how the samples were drawn."""
-    return estimate._sampling  # noqa: SLF001
-
-
-def background_of(estimate: PhaseEstimate) -> Background:
-    """Return the noise that the samples show."""
-    return estimate._found[1]  # noqa: SLF001
-
-
-def pool_of(estimate: PhaseEstimate) -> Pool:
-    """Return the samples with all that pooling needs to know about them."""
-    distribution, peaks = estimate._known_distribution(), estimate.peaks()  # noqa: SLF001
-    return Pool(estimate.samples, estimate.half_width, distribution, peaks, background_of(estimate))
-
-
-def as_values(estimate: PhaseEstimate) -> dict[str, Any]:
-    """Return an estimate as plain JSON values."""
-    sampling = sampling_of(estimate)
-    groups = sampling.groups
-    return {
-        "half_width": estimate.half_width,
-        "confidence": estimate.confidence,
-        "num_discarded": estimate.num_discarded,
-        "num_outcomes": sampling.num_outcomes,
-        "offsets": sampling.spread,
-        "shots_of_each_offset": None if groups is None else np.bincount(groups).tolist(),
-        "folded": sampling.folded,
-        **({"coherent": True} if sampling.coherent else {}),
-        "window": [tensor.tolist() for tensor in window_state(estimate).tensors],
-        "samples": estimate.samples.tolist(),
-    }
-
-
-def folded(estimate: PhaseEstimate) -> PhaseEstimate:
-    """Return the estimate with θ and −θ taken as one, in [0, π]."""
-    sampling = sampling_of(estimate)
-    if sampling.folded:
-        return estimate
-    samples = np.minimum(estimate.samples, math.tau - estimate.samples)
-    return replace(estimate, samples=samples, _sampling=replace(sampling, folded=True))

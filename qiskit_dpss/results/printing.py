@@ -10,6 +10,7 @@ from scipy.special import bdtrc
 from qiskit_dpss.results.statistics.background import SIGNIFICANCE
 from qiskit_dpss.results.statistics.distribution import signed
 from qiskit_dpss.results.statistics.peaks import Peak
+from qiskit_dpss.results.statistics.run import Run
 
 
 def decimals(half_width: float) -> int:
@@ -26,25 +27,18 @@ def headline(name: str, value: float, half_width: float, confidence: float) -> s
     return f"{name} = {value:.{places}f} ± {shown:.{places}f} at {percent:.14g}% confidence"
 
 
-def shots_line(kept: int, discarded: int) -> str:
-    """Say how many shots an estimate rests on."""
-    line = f"from {kept} shot{'s' * (kept != 1)}"
-    return f"{line}, with {discarded} discarded" if discarded else line
-
-
-def queries_line(kept: int, discarded: int, num_queries: int) -> str:
+def shots_line(kept: int, discarded: int, num_queries: int | None = None) -> str:
     """Say how many shots an estimate rests on, and what each cost."""
-    line = f"{shots_line(kept, 0)} of {num_queries} queries" + " each" * (kept != 1)
+    line = f"from {kept} shot{'s' * (kept != 1)}"
+    if num_queries is not None:
+        line += f" of {num_queries} queries" + " each" * (kept != 1)
     return f"{line}, with {discarded} discarded" if discarded else line
 
 
-def spread_lines(
-    errors: np.ndarray, half_width: float, confidence: float, *, superposition: bool = True
-) -> list[str]:
+def spread_lines(run: Run, *, superposition: bool = True) -> list[str]:
     """Say so, if shots miss the interval at over three times the rate of a noiseless eigenstate."""
-    shots = len(errors)
-    misses = int(np.sum(np.abs(signed(errors)) > half_width))
-    if bdtrc(misses - 1, shots, min(3 * (1 - confidence), 1)) > SIGNIFICANCE:
+    misses = int(np.sum(np.abs(signed(run.samples - run.peaks[0].value)) > run.half_width))
+    if bdtrc(misses - 1, len(run.samples), min(3 * (1 - run.confidence), 1)) > SIGNIFICANCE:
         return []
     cause = "The state is a superposition, or the run" if superposition else "The run"
     return [

@@ -115,8 +115,8 @@ def test_one_peak_is_drawn_in_one_piece(phase):
     unwrapped = estimate.phase + np.angle(np.exp(1j * (estimate.samples - estimate.phase)))
     np.testing.assert_allclose(heights * np.diff(edges) * 400, np.histogram(unwrapped, edges)[0])
     assert heights @ np.diff(edges) > 0.98
-    phases, law = ax.lines[0].get_data()
-    np.testing.assert_allclose(law, density(sine(128), phases - estimate.phase), atol=0.02)
+    phases, curve = ax.lines[0].get_data()
+    np.testing.assert_allclose(curve, density(sine(128), phases - estimate.phase), atol=0.02)
     assert shaded(ax) == pytest.approx(estimate.interval)
     assert on_screen(ax, estimate.phase) == pytest.approx(0.5)
 
@@ -131,7 +131,7 @@ def test_distant_peaks_share_a_broken_axis():
     np.testing.assert_allclose(areas, masses, atol=0.01)
     np.testing.assert_allclose(sorted(ax.get_xticks()), [2, 4, 6.27, 0.15 + math.tau], atol=0.01)
     assert on_screen(ax, 2.05) - on_screen(ax, 1.95) > 0.05  # 0.02 on an unbroken axis
-    assert legend(ax)[1:] == ["noiseless law", "interval", "pooled"]
+    assert legend(ax)[1:] == ["without noise", "interval", "pooled"]
 
 
 def test_legend_owns_up_to_samples_out_of_view():
@@ -162,7 +162,7 @@ def test_every_bin_holds_the_same_number_of_outcomes(circuit, options):
     assert len(set(np.diff(outcomes).round())) == 1
 
 
-def test_a_certain_outcome_reaches_the_law():
+def test_a_certain_outcome_reaches_the_curve():
     estimate = sampled([0, math.pi / 2], [0, 1], dimension=16, window="uniform", offset=0.0)
     ax = plot_estimate(estimate).axes[0]
     assert histograms(ax)[0][0].max() == pytest.approx(16 / math.tau)
@@ -248,7 +248,7 @@ def test_a_probability(angle, shots):
     assert 0 <= ax.get_xlim()[0] <= (1 + math.cos(angle)) / 2 < ax.get_xlim()[1] <= 1
 
 
-def test_the_law_is_left_out_if_an_old_result_does_not_show_it():
+def test_the_curve_is_left_out_if_an_old_result_does_not_show_it():
     result, _ = released("sine")
     ax = plot_estimate(decode(result)).axes[0]
     assert legend(ax) == ["40 shots", "interval"]

@@ -1,4 +1,4 @@
-"""Results for the tests. Most are drawn from a circuit's exact law, with no simulator."""
+"""Results for the tests. Most are drawn from a circuit's exact distribution, with no simulator."""
 
 import functools
 import json

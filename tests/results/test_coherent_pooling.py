@@ -20,9 +20,9 @@ from tests.oracles import circle_distance, plausible
 
 
 def lossy_run(qpe, phase, offsets, rng):
-    law = np.array([qpe.outcome_distribution(phase + offset) for offset in offsets])
+    distribution = np.array([qpe.outcome_distribution(phase + offset) for offset in offsets])
     draws = rng.random((len(offsets), 8192 // len(offsets), 1))
-    outcomes = (law.cumsum(axis=1)[:, None, :-1] < draws).sum(axis=2)
+    outcomes = (distribution.cumsum(axis=1)[:, None, :-1] < draws).sum(axis=2)
     width = qpe.num_outcomes.bit_length() - 1
     bits = outcomes[..., None] >> np.arange(width) & 1 == 1
     return BitArray.from_bool_array(bits & (rng.random(bits.shape) > 0.08), order="little")

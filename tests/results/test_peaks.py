@@ -14,8 +14,8 @@ def find_peaks(samples, half_width, delta):
 
 
 def draw(window, phase, shape, seed):
-    law = fourier_law(window.amplitudes(), phase, 2**12)
-    return 2 * np.pi / 2**12 * np.random.default_rng(seed).choice(2**12, shape, p=law)
+    distribution = fourier_law(window.amplitudes(), phase, 2**12)
+    return 2 * np.pi / 2**12 * np.random.default_rng(seed).choice(2**12, shape, p=distribution)
 
 
 @pytest.mark.parametrize("shots", [1, 2, 3, 10])

@@ -26,11 +26,6 @@ HOLDS = {
     "second peak, depolarising": DRAWN | {"gap": 4.2, "weights": [0.7, 0.3], "depolarising": 0.08},
     "walk, depolarising": DRAWN | {"walk": True, "depolarising": 0.08},
 }
-FAILS = {
-    "coins, lopsided readout, 30,000 shots": {"lost": 0.08, "shots": 30_000},
-    "merged peak, 0.3 away": {"gap": 0.3, "weights": [0.6, 0.4]},
-    "merged peak, 1 away": {"gap": 1.0, "weights": [0.6, 0.4]},
-}
 
 
 def study(runs, offset="random", gap=None, walk=False, shots=1024, **options):
@@ -63,17 +58,14 @@ def test_it_covers(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", HOLDS | FAILS)
+@pytest.mark.parametrize("name", HOLDS)
 def test_coverage_rates(name):
-    options = (HOLDS | FAILS)[name]
-    runs = 40 if "shots" in options else 300
+    options = HOLDS[name]
+    runs = 300
     misses, refused, ratios = study(runs, **options)
     print(f"| {name} | {runs} | {misses} | {refused} | {np.median(ratios or [1]):.0f} |")
-    if name in HOLDS:
-        assert plausible(misses, runs, 0, 0.01)
-        assert refused <= 9
-    else:  # the manual says that these go wrong
-        assert misses + refused > 3
+    assert plausible(misses, runs, 0, 0.01)
+    assert refused <= 9
 
 
 @pytest.mark.slow

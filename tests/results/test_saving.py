@@ -101,3 +101,19 @@ def test_newer_and_oversized_files(tmp_path, monkeypatch):
     for action in (load_estimate, estimate_of("phase").save):
         with pytest.raises(ValueError, match="past the limit of 10"):
             action(path)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_estimate_has_a_value(kind):
+    estimate = estimate_of(kind)
+    true = {"ground": np.cos(2), "amplitude": np.cos(1) ** 2}.get(kind, 2)
+    assert estimate.value == pytest.approx(true, abs=estimate.half_width)
+    assert estimate.value == getattr(estimate, "phase", getattr(estimate, "energy", estimate.value))
+
+
+def test_a_path_may_start_at_home(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    (estimate := estimate_of("phase")).save("~/kept.json")
+    assert (tmp_path / "kept.json").is_file()
+    assert load_estimate("~/kept.json").interval == estimate.interval

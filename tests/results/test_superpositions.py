@@ -58,14 +58,16 @@ def test_two_close_peaks(options):
 @pytest.mark.parametrize(("offset", "shots"), [("random", 20), (0.0, 200)])
 def test_samples_vouch_for_an_eigenphase_and_never_for_a_gap(offset, shots):
     decoder, rng = decoder_of(offset=offset), np.random.default_rng(0)
-    law, width = (
+    distribution, width = (
         SampleDistribution(decoder.distribution.state, Sampling(decoder.num_outcomes)),
         decoder.half_width,
     )
     for centre in np.linspace(1, 1.2, 9):
         samples = run(decoder, [centre - width, centre + width], 3000, rng).samples
-        assert not is_vouched_for(centre, samples, width, 0.01, law)
-        assert is_vouched_for(centre, run(decoder, [centre], shots, rng).samples, width, 0.01, law)
+        assert not is_vouched_for(centre, samples, width, 0.01, distribution)
+        assert is_vouched_for(
+            centre, run(decoder, [centre], shots, rng).samples, width, 0.01, distribution
+        )
 
 
 @pytest.mark.parametrize("noise", [{"depolarising": 0.05}, {"depolarising": 0.3}, {"lost": 0.1}])

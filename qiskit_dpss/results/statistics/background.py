@@ -98,7 +98,9 @@ class _Echoes:
             rows.append((sum(sides), tails, share))
         self._counts, self._tails, self._shares = np.reshape(rows, (-1, 3)).T
         if sampling.spread == "grid" and distribution.grid == distribution.steps:
-            self._tails *= 3  # the worst phase's tails, where the law above is the average's
+            self._tails *= (
+                3  # the worst phase's tails, where the distribution above is the average's
+            )
 
     def are_heard(self) -> bool:
         """Say whether most of the distances hold more samples than the peak's own tails."""

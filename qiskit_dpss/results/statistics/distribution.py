@@ -1,4 +1,4 @@
-"""How the samples of a run were drawn, and the law that one follows without noise."""
+"""How the samples of a run were drawn, and the distribution that one follows without noise."""
 
 from __future__ import annotations
 
@@ -17,7 +17,9 @@ from qiskit_dpss.windows.confidence import ErrorDistribution
 SPREADS = ("grid", "step", "circle")
 
 _POINTS_PER_STEP = 32
-_TABULATED_STEPS = 256  # past these, even the uniform window has under 0.1% of its law left
+_TABULATED_STEPS = (
+    256  # past these, even the uniform window has under 0.1% of its distribution left
+)
 
 
 def wrap_phase(angles: ArrayLike) -> np.ndarray:
@@ -60,7 +62,7 @@ class Sampling:
 
 @dataclass(frozen=True, eq=False)
 class SampleDistribution:
-    """The noiseless law of a sample, for a window that is known."""
+    """The noiseless distribution of a sample, for a window that is known."""
 
     state: MPS
     sampling: Sampling
@@ -82,13 +84,13 @@ class SampleDistribution:
 
     @functools.cached_property
     def core(self) -> float:
-        """The half-width that holds 80% of the law, whatever confidence the circuit reports."""
+        """The half-width that holds 80% of the samples, whatever confidence is reported."""
         errors, masses = _table(self.state)
         return float(np.interp(0.4, masses, errors))
 
     @property
     def is_centred(self) -> bool:
-        """Whether the law peaks at the eigenphase, as it does for any window of one sign."""
+        """Whether the density peaks at the eigenphase, as it does for any window of one sign."""
         masses = np.diff(_table(self.state)[1])
         return bool(masses[0] > 0.99 * masses.max() and masses[0] * len(masses) > 0.25)
 

@@ -1,6 +1,6 @@
 """How well sets of eigenphases explain the samples around one place.
 
-With the window known, the samples follow a mixture of its law over the eigenphases. Fitting the
+The samples follow a mixture of the known distribution over the eigenphases. Fitting the
 weights of that mixture tells eigenphases apart even where their samples make a single hump.
 """
 

@@ -8,14 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import bdtr
 
-from qiskit_dpss import checks, limits
-from qiskit_dpss.feedback import warn
 from qiskit_dpss.results.energy_map import EnergyMap
 from qiskit_dpss.results.printing import headline
 from qiskit_dpss.results.statistics.background import Background
 from qiskit_dpss.results.statistics.distribution import SampleDistribution, signed, wrap_phase
 from qiskit_dpss.results.statistics.mixture import MixtureFit
 from qiskit_dpss.results.statistics.peaks import SEVERAL, Peak
+from qiskit_dpss.results.statistics.run import Run
 from qiskit_dpss.results.statistics.sign_test import SignTest
 from qiskit_dpss.windows.confidence import PHASE_ROUNDING
 
@@ -66,28 +65,6 @@ class PooledEstimate:
         return "\n".join([first, *self._notes])
 
 
-def announced(pooled: PooledEstimate) -> PooledEstimate:
-    """Warn the caller of ``pooled()`` if the interval is the whole range."""
-    if problem := problem_of(pooled):
-        warn(f"{problem} The pooled interval is the whole range.")
-    return pooled
-
-
-def problem_of(pooled: PooledEstimate) -> str | None:
-    """Return why the shots gave no interval, or ``None`` if they gave one."""
-    return pooled._problem  # noqa: SLF001
-
-
-def own_or(confidence: float | None, own: float) -> float:
-    """Return the confidence to pool at: the one passed, or else the estimate's own."""
-    if confidence is None and own < limits.MIN_DELTA:
-        raise ValueError(
-            "This estimate has no confidence of its own left, as after a coarse synthesis; pass "
-            "pooled a confidence, such as 0.99."
-        )
-    return own if confidence is None else confidence
-
-
 class _NoPeakError(Exception):
     """The shots hold no peak that can be pooled."""
 
@@ -108,9 +85,8 @@ class Pool:
         name: str = "phase",
         values: EnergyMap | None = None,
         overlap: float | None = None,
-    ) -> PooledEstimate:
+    ) -> tuple[PooledEstimate, str | None]:
         """Pool the strongest peak, or with an ``overlap`` the one that has the lowest value."""
-        confidence = checks.confidence(confidence)
         peak, problem = self.peaks[0], None
         try:
             self._check_stands_out(peak, confidence)
@@ -126,11 +102,12 @@ class Pool:
         notes = () if problem else self._notes(peak, overlap is not None)
         if values is None:
             interval = phase - half_width, phase + half_width
-            return PooledEstimate(phase, interval, confidence, name, notes, problem)
+            return PooledEstimate(phase, interval, confidence, name, notes, problem), problem
         value = float(values.energies(phase))
         middle = float(values.energies(values.centre)) if problem else value
         interval = values.interval(middle, half_width)
-        return PooledEstimate(value, interval, confidence, name, notes, problem)
+        interval = interval if name.endswith("energy") else values.clipped(interval)
+        return PooledEstimate(value, interval, confidence, name, notes, problem), problem
 
     @property
     def _is_evened_out(self) -> bool:
@@ -253,3 +230,9 @@ class Pool:
                 "allows for up to 10% of them."
             )
         return tuple(notes)
+
+
+def pool(run: Run, confidence: float) -> tuple[PooledEstimate, str | None]:
+    """Return the interval from all the shots, and why it is the whole range, if it is."""
+    shots = Pool(run.samples, run.half_width, run.distribution, run.peaks, run.background)
+    return shots.estimate(confidence, run.name, run.energies, run.overlap)

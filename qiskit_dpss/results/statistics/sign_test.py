@@ -1,6 +1,6 @@
 """The phases about which the samples of a peak are balanced.
 
-If the error law is symmetric, each sample is as likely to fall on one side of the eigenphase as at
+With symmetric errors, each sample is as likely to fall on one side of the eigenphase as at
 the same distance on the other. So give each a score that is odd in its distance from a candidate
 phase. At the eigenphase, the signs of the scores are fair coins, whatever the noise, and a total
 far from zero rejects the candidate. The interval is the range of candidates that are not rejected.
@@ -22,9 +22,9 @@ from qiskit_dpss.results.statistics.peaks import Peak
 # Bentkus and Dzindzalieta, arXiv:1307.3451.
 _TAIL_FACTOR = 3.18
 
-_REACH = 2.6  # of the score, as a multiple of the law's core
-_MARGIN = 1.5  # on a bias that is computed from the noiseless law
-_POINTS = 33  # that integrate the score against the law, on each side
+_REACH = 2.6  # of the score, as a multiple of the distribution's core
+_MARGIN = 1.5  # on a bias that is computed from the noiseless distribution
+_POINTS = 33  # that integrate the score against the distribution, on each side
 
 
 class SignTest:
@@ -33,7 +33,7 @@ class SignTest:
     Args:
         samples: All samples of the run.
         centre: Roughly where the peak is.
-        law: The noiseless law, which sets the score's reach and the allowance.
+        distribution: The noiseless distribution, which sets the score's reach and the allowance.
         others: The other peaks, each with the share of all samples that its eigenphase gives.
         lopsided: The share of all samples that noise may have put on one side of the peak.
     """

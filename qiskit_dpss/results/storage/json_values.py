@@ -92,10 +92,10 @@ def energy_map(values: Mapping[str, Any], prefix: str = "") -> EnergyMap:
 
 
 def check_path(path: PathLike) -> Path:
-    """Check the type of a path."""
+    """Check the type of a path, and expand a leading ``~``."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path is a {type(path).__name__}; pass a file name or a pathlib.Path.")
-    return Path(path)
+    return Path(path).expanduser()
 
 
 def save_values(path: PathLike, values: Mapping[str, Any]) -> None:

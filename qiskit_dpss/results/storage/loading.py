@@ -32,7 +32,14 @@ def load_estimate(path: PathLike) -> Estimate:
 
     The file is JSON, so reading it runs no code.
 
+    Args:
+        path: The file. A leading ``~`` stands for your home directory.
+
+    Returns:
+        An estimate of the kind that was saved, with its samples.
+
     Raises:
+        TypeError: If ``path`` is no path.
         ValueError: If the file is damaged, too large, or from a later release.
         OSError: If it cannot be opened.
 
