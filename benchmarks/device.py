@@ -8,8 +8,7 @@ from qiskit_aer.primitives import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeKingston
 
 from qiskit_dpss import SemiClassicalQPE, decode, sampler_pub
-from qiskit_dpss.hardware.calibration import LATENCY, with_idle_time
-from qiskit_dpss.hardware.providers import cut_out
+from qiskit_dpss.hardware.calibration import LATENCY, noisy_simulator, with_idle_time
 
 PHASE, SHOTS, BITS = 2.0, 4096, (5, 8)
 
@@ -50,7 +49,7 @@ ROWS = [
 def hits(build, backend, bits, width):
     options = {"state_preparation": XGate(), "max_control_qubits": width}
     circuit, *rest = build(SemiClassicalQPE(PhaseGate(PHASE), bits, **options), backend)
-    simulator, circuit = cut_out(backend.target, circuit)
+    simulator, circuit = noisy_simulator(backend.target, circuit)
     estimate = decode(SamplerV2.from_backend(simulator, seed=1).run([(circuit, *rest)]).result())
     errors = np.angle(np.exp(1j * (estimate.samples - PHASE)))
     return f"{np.mean(np.abs(errors) <= estimate.half_width):.0%}"

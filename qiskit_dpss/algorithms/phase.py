@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from qiskit.primitives import BaseSamplerV2, PrimitiveResult
+from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 
 from qiskit_dpss.checks import SeedLike
@@ -12,10 +12,11 @@ from qiskit_dpss.circuits.estimator import PhaseEstimator
 from qiskit_dpss.circuits.experiment import DEFAULT_SHOTS
 from qiskit_dpss.circuits.record import record_of
 from qiskit_dpss.feedback import Progress
-from qiskit_dpss.hardware.destination import check_run_arguments
-from qiskit_dpss.hardware.job import launch, outcomes_of
+from qiskit_dpss.hardware.job import launch, shots_of
+from qiskit_dpss.hardware.providers import check_run_arguments
 from qiskit_dpss.hardware.pub import runnable
 from qiskit_dpss.results.phase_estimate import PhaseEstimate
+from qiskit_dpss.results.shots import Shots
 
 
 def estimate_phase(
@@ -39,14 +40,20 @@ def estimate_phase(
         shots: The number of shots.
         backend: The backend to transpile for, and to run on unless ``sampler`` is given.
         sampler: A ``SamplerV2``. Pass ``backend`` too if the sampler does not expose its own.
-        seed: Seeds the transpiler, the offsets and the simulator. Different seeds give independent
-            runs. A sampler that you pass keeps its own seed.
+        seed: An integer or a ``numpy.random.Generator``, for the transpiler, the offsets and the
+            simulator. Different seeds give independent runs. A sampler keeps its own seed.
         progress: Whether to show a status line once the run has taken a few seconds.
+
+    Returns:
+        The phase of each shot, and an interval that holds an eigenphase.
 
     Raises:
         TypeError: If ``qpe`` is a plain circuit, as ``transpile`` and QPY return.
         ValueError: If a parameter is unbound, the backend or sampler cannot run the circuit, or
             the job is past IBM's limits.
+
+    Warns:
+        UserWarning: Before submitting, if the calibration says that the peak will not stand out.
 
     Example:
         >>> from qiskit.circuit.library import TGate, XGate
@@ -66,9 +73,9 @@ def run(
     sampler: BaseSamplerV2 | None,
     seed: SeedLike,
     progress: bool,
-) -> PrimitiveResult:
-    """Build a circuit and its shots, run them, and return the outcomes with their metadata."""
+) -> Shots:
+    """Build a circuit and its shots, run them, and return the shots with their metadata."""
     check_run_arguments(backend, sampler, seed)
     with Progress(progress) as meter:
         meter.status = "building the circuit"
-        return outcomes_of(launch(*build(), backend, sampler, seed, meter))
+        return shots_of(launch(*build(), backend, sampler, seed, meter))

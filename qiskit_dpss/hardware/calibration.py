@@ -1,8 +1,8 @@
-"""How long the qubits of a transpiled circuit wait.
+"""What a backend's calibration says of a circuit: its idle time, its faults and its best qubits.
 
 Every instruction starts as soon as its qubits are free, and takes its calibrated time. A measured
-bit can be tested :data:`LATENCY` after its measurement ends. A qubit under a conditional waits for
-as long as the body would take.
+bit can be tested :data:`LATENCY` after its measurement ends. A qubit under a conditional is idle
+for as long as the body would take.
 """
 
 from __future__ import annotations
@@ -15,14 +15,18 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import rustworkx
 from qiskit.circuit import CircuitInstruction, Clbit, QuantumCircuit
+from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.transpiler import InstructionProperties, Target
 from qiskit.utils import apply_prefix
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
 
 from qiskit_dpss.results.decoder import Decoder
 
 #: The feed-forward latency in seconds, which backends do not report.
 LATENCY = 600e-9
 
+#: These end the search for the best qubits after about a second. A small circuit needs fewer.
 _MAX_PLACEMENTS = 20_000
 _MAX_SEARCH_STEPS = 10**6
 _CERTAIN = 1 - 1e-9  # a broken gate reports an error of 1
@@ -42,6 +46,13 @@ def placed(
     return ((item, tuple(index[qubit] for qubit in item.qubits)) for item in circuit.data)
 
 
+def clbits_of(item: CircuitInstruction) -> set[Clbit]:
+    """Return an instruction's clbits. A conditional need not list the one that it tests."""
+    condition = getattr(item.operation, "condition", None)
+    tested = condition[0] if isinstance(condition, tuple) else None
+    return {bit for bit in (*item.clbits, tested) if isinstance(bit, Clbit)}
+
+
 def every_gate(
     circuit: QuantumCircuit, places: Sequence[int] | None = None
 ) -> Iterator[tuple[str, tuple[int, ...]]]:
@@ -57,9 +68,9 @@ def every_gate(
 def idle_times(
     circuit: QuantumCircuit, target: Target
 ) -> Iterator[tuple[CircuitInstruction, dict[int, float]]]:
-    """Yield each instruction, with the seconds for which its qubits have waited for it.
+    """Yield each instruction, with the seconds for which its qubits have been idle before it.
 
-    A qubit that nothing has touched is in |0⟩, where waiting does no harm, and is left out.
+    A qubit that nothing has touched is in |0⟩, where idling does no harm, and is left out.
     """
     free: dict[int, float] = {}
     known: dict[Clbit, float] = {}
@@ -67,7 +78,7 @@ def idle_times(
         start = max((free.get(qubit, 0.0) for qubit in qubits), default=0.0)
         duration = _duration(item, qubits, target)
         if item.is_control_flow():
-            start = max([start, *(known.get(clbit, 0.0) for clbit in item.clbits)]) + duration
+            start = max([start, *(known.get(clbit, 0.0) for clbit in clbits_of(item))]) + duration
             duration = 0.0
         else:
             known |= dict.fromkeys(item.clbits, start + duration + LATENCY)
@@ -76,7 +87,7 @@ def idle_times(
 
 
 def with_idle_time(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-    """Write every wait as a ``delay``, which is the only time that a simulated qubit decays."""
+    """Write all idle time as a ``delay``, which is the only time that a simulated qubit decays."""
     if not target.qubit_properties or "delay" not in target:
         return circuit
     result = circuit.copy_empty_like()
@@ -88,6 +99,29 @@ def with_idle_time(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
                 result.delay(length, qubit, "dt" if step else "s")
         result.append(item, copy=False)
     return result
+
+
+def noisy_simulator(target: Target, circuit: QuantumCircuit) -> tuple[AerSimulator, QuantumCircuit]:
+    """Return Aer with the noise of the qubits in use, and the circuit on those qubits alone.
+
+    A fake backend's own simulator models the whole chip, which takes seconds at each run. It also
+    lets no idle qubit decay if any qubit on the chip lacks a T1, as one of FakeKingston's does.
+    """
+    used = sorted({qubit for _, qubits in placed(circuit) for qubit in qubits})
+    known = target.qubit_properties and [target.qubit_properties[qubit] for qubit in used]
+    part = Target(num_qubits=len(used), dt=target.dt, qubit_properties=known)
+    gates = set(every_gate(circuit))
+    for name in sorted({name for name, _ in gates}):
+        properties = {
+            tuple(map(used.index, qubits)): calibrated(target, name, qubits)
+            for other, qubits in gates
+            if other == name
+        }
+        part.add_instruction(target.operation_from_name(name), properties)
+    dag = circuit_to_dag(circuit, copy_operations=False)
+    dag.remove_qubits(*(qubit for place, qubit in enumerate(circuit.qubits) if place not in used))
+    noise = NoiseModel.from_backend(AerSimulator(target=part))
+    return AerSimulator(noise_model=noise), dag_to_circuit(dag, copy_operations=False)
 
 
 def _duration(item: CircuitInstruction, qubits: tuple[int, ...], target: Target) -> float:
@@ -103,7 +137,7 @@ def _duration(item: CircuitInstruction, qubits: tuple[int, ...], target: Target)
 
 
 class Faults:
-    """The faults to expect in one shot of a circuit, from its gates, readouts and waits.
+    """The faults to expect in one shot of a circuit, from its gates, readouts and idle time.
 
     ``measure`` names the instruction that will do the measuring, which has errors of its own.
     """

@@ -19,37 +19,30 @@ from qiskit.circuit import (
     Qubit,
 )
 from qiskit.circuit.classical import expr
+from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.transpiler import PassManager, Target
+from qiskit.transpiler.passes import ResetAfterMeasureSimplification
+
+from qiskit_dpss.circuits.record import changed_wires
+from qiskit_dpss.hardware.calibration import clbits_of
 
 FAST_MEASURE = "measure_2"
 
 
 def reset_by_conditional_x(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Replace each reset of a qubit whose value a clbit still holds by an X under that clbit.
+    """Replace each reset of a qubit that was just measured by an X under the measured bit.
 
     A device resets by measuring again, and every other qubit waits for it.
     """
-    result = circuit.copy_empty_like()
-    held: dict[Qubit, Clbit] = {}
-    for item in circuit.data:
-        if item.name == "reset" and item.qubits[0] in held:
-            with result.if_test((held.pop(item.qubits[0]), 1)):
-                result.x(item.qubits)
-            continue
-        result.append(item, copy=False)
-        if held and item.name != "barrier":
-            written = circuit.clbits if _stores(item) else item.clbits if _writes(item) else ()
-            held = {q: c for q, c in held.items() if q not in item.qubits and c not in written}
-        if item.name == "measure":
-            held[item.qubits[0]] = item.clbits[0]
-    return result
+    dag = circuit_to_dag(circuit, copy_operations=False)  # a copy would unroll shared gates
+    return dag_to_circuit(ResetAfterMeasureSimplification().run(dag), copy_operations=False)
 
 
 def switch_by_conditionals(circuit: QuantumCircuit) -> QuantumCircuit:
     """Replace each ``switch`` whose cases change no bit by one conditional for each case."""
     result = circuit.copy_empty_like()
     for item in circuit.data:
-        if item.name != "switch_case" or _writes(item) or _stores(item):
+        if item.name != "switch_case" or any(isinstance(w, Clbit) for w in changed_wires(item)):
             result.append(item, copy=False)
             continue
         cases = item.operation.cases()
@@ -74,29 +67,15 @@ def _selecting(
     return functools.reduce(expr.logic_and, tests or [expr.lift(True)])
 
 
-def _inner(item: CircuitInstruction) -> list[CircuitInstruction]:
-    return [inner for block in item.operation.blocks for inner in block.data]
-
-
-def _writes(item: CircuitInstruction) -> bool:
-    """Say whether an instruction may change one of its clbits."""
-    return any(map(_writes, _inner(item))) if item.is_control_flow() else bool(item.clbits)
-
-
-def _stores(item: CircuitInstruction) -> bool:
-    """Say whether an instruction holds a ``store``, which does not list the clbits it changes."""
-    return any(map(_stores, _inner(item))) if item.is_control_flow() else item.name == "store"
-
-
 def with_fast_measurements(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-    """Use both in a transpiled circuit, for a device that has the measurement."""
+    """Give a transpiled circuit the faster measurement, and decouple its idle qubits."""
     from qiskit_ibm_runtime.transpiler.passes import ConvertToMidCircuitMeasure
 
     return _decoupled(PassManager([ConvertToMidCircuitMeasure(target)]).run(circuit))
 
 
 def _decoupled(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Echo the waiting qubits through each measurement and the conditional that follows it.
+    """Echo the idle qubits through each measurement and the conditional that follows it.
 
     The device's compiler stretches the delays to fill the time between two barriers. IBM allows one
     stretch on a qubit there, and no stretch in two such places.
@@ -125,35 +104,32 @@ def _decoupled(circuit: QuantumCircuit) -> QuantumCircuit:
             play(place)
             continue
         (measured,) = item.qubits
-        waiting = [
+        idle = [
             qubit
             for qubit in live
             if ahead[qubit] and not items[ahead[qubit][0]].name.startswith("measure")
         ]
-        if waiting:
-            result.barrier(measured, *waiting)
+        if idle:
+            result.barrier(measured, *idle)
         play(place)
         if ahead[measured] and _answers(items[place : ahead[measured][0] + 1]):
             play(ahead[measured][0])
         del live[measured]
-        for qubit in waiting:
+        for qubit in idle:
             stretch = result.add_stretch(f"echo_{result.num_stretches}")
             result.delay(stretch, qubit)
             result.x(qubit)
             result.delay(expr.mul(stretch, 2), qubit)
             result.x(qubit)
             result.delay(stretch, qubit)
-        if waiting:
-            result.barrier(measured, *waiting)
+        if idle:
+            result.barrier(measured, *idle)
     return result
 
 
 def _answers(span: list[CircuitInstruction]) -> bool:
     """Say whether the last instruction is a conditional that may move up to the first."""
     measure, *between, last = span
-    same_wires = (last.qubits, last.clbits) == (measure.qubits, measure.clbits)
-    overwritten = any(
-        item.name == "store" or (not item.is_control_flow() and last.clbits == item.clbits)
-        for item in between
-    )
+    same_wires = (last.qubits, clbits_of(last)) == (measure.qubits, clbits_of(measure))
+    overwritten = any(measure.clbits[0] in changed_wires(item) for item in between)
     return last.name == "if_else" and same_wires and not overwritten

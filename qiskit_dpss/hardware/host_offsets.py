@@ -2,7 +2,8 @@
 
 Coins shift the outcome grid by less than a step, so the high bits are the same in every shot and a
 lopsided readout pushes the peak sideways. An offset that is uniform on the circle gives every phase
-the same error law. That law is an average over phases, so figures for the worst phase stay true.
+the same distribution of errors. That is an average over phases, so the guarantees for the worst
+phase stay true.
 """
 
 from __future__ import annotations
@@ -13,10 +14,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from qiskit.circuit import ClassicalRegister, Parameter, ParameterExpression, QuantumCircuit
+from qiskit.circuit import (
+    CircuitInstruction,
+    ClassicalRegister,
+    Parameter,
+    ParameterExpression,
+    QuantumCircuit,
+)
 
-from qiskit_dpss.circuits.estimator import PhaseEstimator, labelled
-from qiskit_dpss.circuits.record import record_of, register_of
+from qiskit_dpss.circuits.estimator import Blueprint, Part, PhaseEstimator, labelled
+from qiskit_dpss.circuits.record import register_of
 from qiskit_dpss.results.decoder import Decoder
 from qiskit_dpss.results.shots import REGISTER_NAME
 
@@ -29,7 +36,9 @@ _SHOTS_EACH = 16
 _MOST_OFFSETS = 1024  # each takes time and memory, so beyond this more shots share one
 _MOST_SHOTS_EACH = 2048  # Aer's seeds for neighbouring bindings overlap from 2113 shots on
 _TURN = 2**53  # an offset is a whole number of these parts of a turn, so its multiples are exact
-_USERS = ("state", "added")  # the purposes of instructions that the user put in
+USERS = ("state", "added")  # the purposes of instructions that the user put in
+
+Parts = list[tuple[Part, CircuitInstruction]]
 
 
 @dataclass(frozen=True)
@@ -63,23 +72,26 @@ class Sweep:
 
 
 def with_host_offsets(
-    qpe: PhaseEstimator, shots: int, rng: np.random.Generator, max_bindings: int | None = None
+    qpe: PhaseEstimator,
+    blueprint: Blueprint,
+    shots: int,
+    rng: np.random.Generator,
+    max_bindings: int | None,
 ) -> Sweep:
     """Draw the offsets of a circuit with coins or a parameter. Leave any other as it is.
 
     Each power of the unitary gets a parameter of its own, whose values are reduced to one turn. A
     service that rounds them then moves each angle a little, and not the offset times the power.
     """
-    blueprint = record_of(qpe)
-    decoder = blueprint.decoder
+    decoder, parts = blueprint.decoder, labelled(qpe)
     overlap = decoder.energy is not None and decoder.energy.overlap is not None
     fewest = min(_FEWEST_OFFSETS_WITH_OVERLAP if overlap else _FEWEST_OFFSETS, shots)
     most = max_bindings or shots
     angles: dict[int, Parameter] = defaultdict(lambda: Parameter(f"offset_{len(angles):02}"))
     if isinstance(blueprint.shift, Parameter):
-        circuit = _split_parameter(qpe, blueprint.shift, angles)
-    elif most >= fewest and _coins_can_go(qpe):
-        circuit = _without_coins(qpe, blueprint.coins, angles)
+        circuit = _split_parameter(qpe, parts, blueprint.shift, angles)
+    elif most >= fewest and _coins_can_go(qpe, parts):
+        circuit = _without_coins(qpe, parts, blueprint.coins, angles)
     else:
         return Sweep(qpe, {}, shots, decoder)
     each = max(min(shots // fewest, _SHOTS_EACH), min(shots // _MOST_OFFSETS, _MOST_SHOTS_EACH))
@@ -98,11 +110,12 @@ def _radians(turns: list[int]) -> np.ndarray:
 
 
 def _split_parameter(
-    qpe: PhaseEstimator, offset: Parameter, angles: Mapping[int, Parameter]
+    qpe: QuantumCircuit, parts: Parts, offset: Parameter, angles: Mapping[int, Parameter]
 ) -> QuantumCircuit:
+    """Put one parameter for each multiple of the offset."""
     circuit = qpe.copy_empty_like()
-    for part, item in labelled(qpe):
-        angle = item.params[0] if item.name == "p" and part.purpose not in _USERS else 0.0
+    for part, item in parts:
+        angle = item.params[0] if item.name == "p" and part.purpose not in USERS else 0.0
         if isinstance(angle, ParameterExpression) and offset in angle.parameters:
             circuit.p(angles[round(angle.gradient(offset).real)], item.qubits)
         else:
@@ -110,20 +123,17 @@ def _split_parameter(
     return circuit
 
 
-def _coins_can_go(qpe: PhaseEstimator) -> bool:
+def _coins_can_go(qpe: QuantumCircuit, parts: Parts) -> bool:
     """Say whether the coins can be told from the other gates, and nothing added reads them."""
-    found = labelled(qpe)
-    if qpe.num_identifiers or all(part.purpose != "coins" for part, _ in found):
+    if qpe.num_identifiers or all(part.purpose != "coins" for part, _ in parts):
         return False
-    outcome, added = (
-        set(register_of(qpe, REGISTER_NAME)),
-        (item for part, item in found if part.purpose in _USERS),
-    )
+    outcome = set(register_of(qpe, REGISTER_NAME))
+    added = (item for part, item in parts if part.purpose in USERS)
     return all(item.name != "store" and outcome.isdisjoint(item.clbits) for item in added)
 
 
 def _without_coins(
-    qpe: PhaseEstimator, count: int, angles: Mapping[int, Parameter]
+    qpe: QuantumCircuit, parts: Parts, count: int, angles: Mapping[int, Parameter]
 ) -> QuantumCircuit:
     """Drop the coins and their bits, and put one phase gate for each run of their conditionals."""
     outcome = register_of(qpe, REGISTER_NAME)
@@ -135,7 +145,7 @@ def _without_coins(
         *(kept if register == outcome else register for register in qpe.cregs),
         name=qpe.name,
     )
-    for part, item in labelled(qpe):
+    for part, item in parts:
         if part.purpose == "feed_forward" and item.clbits[0] in coins:
             if item.clbits[0] == coins[0]:
                 circuit.p(angles[part.power], item.qubits)

@@ -12,6 +12,7 @@ from qiskit.circuit.classical import expr
 from qiskit_dpss.gates.nesting import unrolled_size
 from qiskit_dpss.hardware.calibration import every_gate
 
+#: The rules for conditions, as IBM documents them.
 _MAX_CONDITION_BITS = 32
 #: IBM quotes 2400 broadcasts of one bit, or 300 of 60 bits, which is 2400 bytes either way.
 _MAX_BROADCAST_BYTES = 2400
@@ -20,6 +21,7 @@ _OPERATORS = {
     *("EQUAL", "NOT_EQUAL", "LESS", "LESS_EQUAL", "GREATER", "GREATER_EQUAL"),
 }
 
+#: The limits on one job, and what each gate adds to the last, as IBM documents them.
 _MAX_EXECUTIONS = 10**7
 _MAX_TWO_QUBIT_GATES = 5 * 10**6
 _MAX_CONTROL_INSTRUCTIONS = 26_800_000
@@ -40,6 +42,7 @@ def check_ibm_rules(circuit: QuantumCircuit) -> None:
         circuit: The circuit, before or after transpiling.
 
     Raises:
+        TypeError: If ``circuit`` is not a circuit.
         ValueError: Naming the first rule that is broken.
 
     Example:

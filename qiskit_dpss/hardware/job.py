@@ -9,23 +9,30 @@ import numpy as np
 from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveResult, SamplerPubResult
 from qiskit.providers import BackendV2
 from qiskit_aer import AerError
-from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from qiskit_dpss.checks import SeedLike
-from qiskit_dpss.circuits.estimator import PhaseEstimator
+from qiskit_dpss.circuits.estimator import PhaseEstimator, labelled
 from qiskit_dpss.circuits.experiment import ExperimentLike
-from qiskit_dpss.circuits.record import record_of
+from qiskit_dpss.circuits.record import register_of
 from qiskit_dpss.feedback import Progress
-from qiskit_dpss.hardware.destination import Destination, check_run_arguments
-from qiskit_dpss.hardware.host_offsets import Sweep
-from qiskit_dpss.hardware.providers import FinishedJob, ProviderJob, outcome_bits, start
+from qiskit_dpss.hardware.host_offsets import USERS, Sweep
+from qiskit_dpss.hardware.providers import (
+    Destination,
+    FinishedJob,
+    ProviderJob,
+    check_run_arguments,
+    start,
+)
 from qiskit_dpss.hardware.pub import fit, unpack
 from qiskit_dpss.results.decoding import decode
 from qiskit_dpss.results.mapped_estimates import Estimate
-from qiskit_dpss.results.shots import REGISTER_NAME
+from qiskit_dpss.results.shots import REGISTER_NAME, Shots, read_run, read_shots
 from qiskit_dpss.simulation.simulator import check_gate_by_gate, simulate
 
 _BATCH_EFFORT = 2**33  # multiplications in one batch of simulated shots, a few seconds
+_GATE_EFFORT = 2**12  # Aer's overhead for one gate, in multiplications
+_FEWEST_IN_BATCH = 128  # shots, to outweigh the start of a job
+_IMPOSSIBLE_ZEROS = 40  # at so many random offsets, only one run in 10^12 reads 0 in every shot
 
 
 class EstimationJob:
@@ -65,15 +72,21 @@ class EstimationJob:
 
         An interrupt or a dropped connection does not cancel the job. The exception then names the
         job's id, and this method can be called again.
+
+        Returns:
+            An estimate of whichever quantity the experiment was built for.
+
+        Raises:
+            ValueError: If the sampler could not run the circuit, or no shot is usable.
         """
-        return decode(outcomes_of(self))
+        return decode(shots_of(self))
 
     def __repr__(self) -> str:
         return f"<EstimationJob {self.job_id()!r}>"
 
-    def _wait(self) -> PrimitiveResult:
+    def _wait(self) -> Shots:
         if self._sent is None:
-            return self._provider_job.result()
+            return read_shots(self._provider_job.result())
         advice = (
             f"Job {self.job_id()} was submitted, and this has not cancelled it. If it has not "
             "failed, carry on in any process with "
@@ -90,11 +103,18 @@ class EstimationJob:
                 f"sampler could not run the circuit ({error}); pass the backend that it was made "
                 "from as backend=, so that the circuit is transpiled for it."
             ) from error
-        return _with_metadata(outcome_bits(result, self._sent), self._sent)
+        shots = read_run(result, self._sent.circuit)
+        outcome = dict(shots.registers)[REGISTER_NAME]
+        if self._sent.num_bindings >= _IMPOSSIBLE_ZEROS and not outcome.array.any():
+            raise ValueError(
+                "sampler read 0 in every shot at every offset, as happens when its backend returns "
+                "only counts; pass that backend as backend=, and leave sampler out."
+            )
+        return shots
 
 
-def outcomes_of(job: EstimationJob) -> PrimitiveResult:
-    """Wait for a job, and return its outcomes with the metadata of the circuit that was sent."""
+def shots_of(job: EstimationJob) -> Shots:
+    """Wait for a job, and return its shots with the metadata of the circuit that was sent."""
     return job._wait()  # noqa: SLF001
 
 
@@ -111,15 +131,20 @@ def submit(
     The circuit is first fitted to the backend: random offsets are drawn here and sent as parameter
     values, resets become conditional X gates, and the qubits are picked by their calibration.
     :func:`sampler_pub` returns the result of that. With no backend and no sampler there is no
-    queue, and the default simulator has finished when this returns.
+    queue, and the default simulator has finished when this returns. If you added a register to the
+    circuit, it simulates every gate, so that the raw result holds that register too.
 
     Args:
         experiment: A phase-estimation circuit, with every parameter but its offset bound, or an
             experiment that holds one, such as an :class:`EnergyExperiment`.
         shots: The number of shots. The default is the experiment's own, or 1024 for a circuit.
-        backend: As for :func:`estimate_phase`.
-        sampler: As for :func:`estimate_phase`.
-        seed: As for :func:`estimate_phase`.
+        backend: The backend to transpile for, and to run on unless ``sampler`` is given.
+        sampler: A ``SamplerV2``. Pass ``backend`` too if the sampler does not expose its own.
+        seed: An integer or a ``numpy.random.Generator``, for the transpiler, the offsets and the
+            simulator. Different seeds give independent runs. A sampler keeps its own seed.
+
+    Returns:
+        The job, whose ``result()`` is the estimate.
 
     Raises:
         TypeError: If ``experiment`` is a plain circuit, as ``transpile`` and QPY return.
@@ -142,12 +167,8 @@ def submit(
     """
     check_run_arguments(backend, sampler, seed)
     qpe, shots = unpack(experiment, shots)
-    if backend is None and sampler is None and len(qpe.cregs) > 1 and record_of(qpe).powers:
-        # A spectrum gives only the outcome, and the raw result is to hold every register.
-        check_gate_by_gate(qpe, shots)
-        seed = np.random.default_rng(seed)
-        sampler = AerSampler(seed=int(seed.integers(2**62)))
-    return launch(qpe, shots, backend, sampler, seed, Progress(enabled=False))
+    meter = Progress(enabled=False)
+    return launch(qpe, shots, backend, sampler, seed, meter, every_register=True)
 
 
 def launch(
@@ -157,12 +178,18 @@ def launch(
     sampler: BaseSamplerV2 | None,
     seed: SeedLike,
     meter: Progress,
+    *,
+    every_register: bool = False,
 ) -> EstimationJob:
     """Do the work of :func:`submit` on checked arguments, reporting to ``meter``."""
     rng = np.random.default_rng(seed)
     if backend is None and sampler is None:
-        result = simulate(qpe, shots, rng, meter) or _simulate_gates(qpe, shots, rng, meter)
-        return EstimationJob(FinishedJob(result))
+        if every_register and _has_added_bits(qpe):  # a spectrum gives only the outcome
+            check_gate_by_gate(qpe, shots)
+            result = None
+        else:
+            result = simulate(qpe, shots, rng, meter)
+        return EstimationJob(FinishedJob(result or _simulate_gates(qpe, shots, rng, meter)))
     where = Destination.of(backend, sampler)
     meter.status = "transpiling"
     sweep = fit(qpe, shots, where, rng)
@@ -176,6 +203,13 @@ def launch(
     return EstimationJob(job, sweep, guessed_target=backend is None)
 
 
+def _has_added_bits(qpe: PhaseEstimator) -> bool:
+    """Say whether the circuit has clbits that are the user's own."""
+    others = set(qpe.clbits) - set(register_of(qpe, REGISTER_NAME))
+    parts = labelled(qpe) if others else []
+    return bool(others.difference(*(i.clbits for part, i in parts if part.purpose not in USERS)))
+
+
 def _simulate_gates(
     qpe: PhaseEstimator, shots: int, rng: np.random.Generator, meter: Progress
 ) -> PrimitiveResult:
@@ -183,18 +217,18 @@ def _simulate_gates(
     meter.status = "transpiling"
     where = Destination.of(None, None)
     sweep = fit(qpe, shots, where, rng)
-    effort = len(sweep.circuit) * (2**12 + 2**qpe.num_qubits)
-    parts: list[BitArray] = []
-    for batch in sweep.batches(max(_BATCH_EFFORT // effort, 128)):
-        meter.status = f"{sum(bits.size * bits.num_shots for bits in parts)} of {shots} shots done"
-        parts.append(outcome_bits(start(batch, where, rng).result(), batch))
+    effort = len(sweep.circuit) * (_GATE_EFFORT + 2**qpe.num_qubits)
+    runs, done = [], 0
+    for batch in sweep.batches(max(_BATCH_EFFORT // effort, _FEWEST_IN_BATCH)):
+        meter.status = f"{done} of {shots} shots done"
+        run = dict(read_run(start(batch, where, rng).result(), batch.circuit).registers)
+        rows = (batch.num_bindings,) if sweep.values else ()
+        runs.append({name: bits.reshape(rows) for name, bits in run.items()})
+        done += batch.num_bindings * batch.shots_each
     join = BitArray.concatenate if sweep.values else BitArray.concatenate_shots
-    return _with_metadata(join(parts), sweep)
-
-
-def _with_metadata(bits: BitArray, sent: Sweep) -> PrimitiveResult:
-    data = DataBin(**{REGISTER_NAME: bits}, shape=bits.shape)
-    return PrimitiveResult([SamplerPubResult(data, {"circuit_metadata": sent.circuit.metadata})])
+    joined = {str(name): join([run[name] for run in runs]) for name in runs[0]}
+    data = DataBin(**joined, shape=joined[REGISTER_NAME].shape)
+    return PrimitiveResult([SamplerPubResult(data, {"circuit_metadata": sweep.circuit.metadata})])
 
 
 @contextlib.contextmanager

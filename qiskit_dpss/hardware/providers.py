@@ -1,34 +1,97 @@
-"""Starting one job on a sampler or a backend, and reading the outcomes from its result.
-
-Simulating only the part of a fake backend's chip that a circuit uses.
-
-The backend's own simulator models the whole chip, which takes seconds at each run. It also lets no
-waiting qubit decay if any qubit on the chip lacks a T1, as one of FakeKingston's does.
-"""
+"""Where a circuit is to run, and starting one job there."""
 
 from __future__ import annotations
 
 import uuid
-from collections import Counter
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
-from qiskit.converters import circuit_to_dag, dag_to_circuit
-from qiskit.primitives import BackendSamplerV2, BitArray, PrimitiveResult, StatevectorSampler
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, PrimitiveResult, StatevectorSampler
 from qiskit.providers import BackendV2, JobStatus, JobV1
-from qiskit.result import Result
-from qiskit.transpiler import Target
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.backends.aerbackend import AerBackend
-from qiskit_aer.noise import NoiseModel
+from qiskit_aer.primitives import SamplerV2 as AerSampler
 
-from qiskit_dpss.hardware.calibration import calibrated, every_gate, placed
-from qiskit_dpss.hardware.destination import Destination
+from qiskit_dpss import checks
+from qiskit_dpss.hardware.calibration import noisy_simulator
 from qiskit_dpss.hardware.host_offsets import Sweep
-from qiskit_dpss.results.shots import REGISTER_NAME
 
-_IMPOSSIBLE_ZEROS = 40  # at so many random offsets, only one run in 10^12 reads 0 in every shot
+
+def check_run_arguments(
+    backend: BackendV2 | None, sampler: BaseSamplerV2 | None, seed: object
+) -> None:
+    """Check the arguments that say how to run. It is cheap, so call it before building."""
+    checks.seed(seed)
+    if backend is not None and not isinstance(backend, BackendV2):
+        raise TypeError(
+            f"backend is a {type(backend).__name__}; pass a BackendV2, or a sampler as sampler=."
+        )
+    if isinstance(sampler, type):
+        raise TypeError(f"sampler is the class {sampler.__name__}; pass an instance of it.")
+    if sampler is not None and (isinstance(sampler, BackendV2) or not hasattr(sampler, "run")):
+        raise TypeError(
+            f"sampler is a {type(sampler).__name__}; pass a SamplerV2, or a backend as backend=."
+        )
+
+
+@dataclass(frozen=True)
+class Destination:
+    """A backend to transpile for, and the sampler that runs the circuit, if there is one."""
+
+    backend: BackendV2
+    sampler: BaseSamplerV2 | None
+
+    @classmethod
+    def of(cls, backend: BackendV2 | None, sampler: BaseSamplerV2 | None) -> Destination:
+        """Take the backend that was passed, or else the sampler's, or else Aer."""
+        return cls(backend or _backend_of(sampler) or AerSimulator(), sampler)
+
+    @property
+    def follows_ibm_rules(self) -> bool:
+        """Whether the backend is one of IBM's, real or fake."""
+        return _is_from_ibm(self.backend)
+
+    @property
+    def is_ibm_device(self) -> bool:
+        """Whether the shots come from IBM's hardware."""
+        return _is_ibm_device(self._runner)
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the shots are known to come from a simulator."""
+        runner = self._runner
+        fake = _is_from_ibm(runner) and not _is_ibm_device(runner)
+        local = AerBackend, GenericBackendV2, AerSampler, StatevectorSampler
+        return fake or isinstance(runner, local)
+
+    @property
+    def max_circuits(self) -> int | None:
+        """The most bindings in one job. IBM's sampler takes any number."""
+        return None if self.follows_ibm_rules else self.backend.max_circuits
+
+    @property
+    def _runner(self) -> BackendV2 | BaseSamplerV2:
+        if isinstance(self.sampler, AerSampler | StatevectorSampler):
+            return self.sampler
+        return _backend_of(self.sampler) or self.backend
+
+
+def _backend_of(sampler: BaseSamplerV2 | None) -> BackendV2 | None:
+    backend = getattr(sampler, "backend", None)
+    backend = backend() if callable(backend) else backend
+    return backend if isinstance(backend, BackendV2) else None
+
+
+# The runtime is an optional dependency, so its classes are known by name.
+def _is_from_ibm(runner: object) -> bool:
+    return any(kind.__module__.startswith("qiskit_ibm_runtime") for kind in type(runner).__mro__)
+
+
+def _is_ibm_device(runner: object) -> bool:
+    names = (kind.__name__ for kind in type(runner).__mro__)
+    return _is_from_ibm(runner) and "IBMBackend" in names
 
 
 class ProviderJob(Protocol):
@@ -85,65 +148,16 @@ def start(sweep: Sweep, where: Destination, rng: np.random.Generator) -> Provide
 def _start_on_backend(sweep: Sweep, backend: BackendV2, options: dict[str, Any]) -> ProviderJob:
     circuit, values, shots = sweep.pub()
     if type(backend).run.__module__.startswith("qiskit_ibm_runtime.fake_provider"):
-        backend, circuit = cut_out(backend.target, circuit)
+        backend, circuit = noisy_simulator(backend.target, circuit)
     options = options | {"shots": shots} | ({"memory": True} if "memory" in backend.options else {})
     if values is None:
         return backend.run([circuit], **options)
     if isinstance(backend, AerBackend):
         binds = dict(zip(circuit.parameters, values.T.tolist(), strict=True))
         return backend.run([circuit], parameter_binds=[binds], **options)
-    # The stamp lists every offset, so it travels with the first circuit alone.
+    # The metadata lists every offset, so it travels with the first circuit alone.
     bare = circuit.copy()
     bare.metadata = {}
     bound = [bare.assign_parameters(row) for row in values]
     bound[0].metadata = circuit.metadata
     return backend.run(bound, **options)
-
-
-def outcome_bits(result: PrimitiveResult | Result, sweep: Sweep) -> BitArray:
-    """Return the outcome register of every shot, whether or not the metadata came back."""
-    if not isinstance(result, Result):
-        bits = result[0].data[REGISTER_NAME]
-        if sweep.num_bindings >= _IMPOSSIBLE_ZEROS and not bits.array.any():
-            raise ValueError(
-                "sampler read 0 in every shot at every offset, as happens when its backend returns "
-                "only counts; pass that backend as backend=, and leave sampler out."
-            )
-        return bits
-    (register,) = (item for item in sweep.circuit.cregs if item.name == REGISTER_NAME)
-    places = [sweep.circuit.find_bit(clbit).index for clbit in register]
-    rows = [
-        BitArray.from_samples(_shots_of(result.data(index)), sweep.circuit.num_clbits).array
-        for index in range(sweep.num_bindings)
-    ]
-    array = np.stack(rows) if sweep.values else rows[0]
-    return BitArray(array, sweep.circuit.num_clbits).slice_bits(places)
-
-
-def _shots_of(data: dict[str, Any]) -> list[int]:
-    """Return the clbits of each shot as an integer, from the memory or else from the counts."""
-    keys = data.get("memory")
-    if not keys:
-        # The last binding may be cut short, so the order must not depend on the outcomes.
-        keys = list(Counter(data["counts"]).elements())
-        np.random.default_rng(0).shuffle(keys)
-    return [int(key, 16) if key.startswith("0x") else int(key.replace(" ", ""), 2) for key in keys]
-
-
-def cut_out(target: Target, circuit: QuantumCircuit) -> tuple[AerSimulator, QuantumCircuit]:
-    """Return Aer with the noise of the qubits in use, and the circuit on those qubits alone."""
-    used = sorted({qubit for _, qubits in placed(circuit) for qubit in qubits})
-    known = target.qubit_properties and [target.qubit_properties[qubit] for qubit in used]
-    part = Target(num_qubits=len(used), dt=target.dt, qubit_properties=known)
-    gates = set(every_gate(circuit))
-    for name in sorted({name for name, _ in gates}):
-        properties = {
-            tuple(map(used.index, qubits)): calibrated(target, name, qubits)
-            for other, qubits in gates
-            if other == name
-        }
-        part.add_instruction(target.operation_from_name(name), properties)
-    dag = circuit_to_dag(circuit, copy_operations=False)
-    dag.remove_qubits(*(qubit for place, qubit in enumerate(circuit.qubits) if place not in used))
-    noise = NoiseModel.from_backend(AerSimulator(target=part))
-    return AerSimulator(noise_model=noise), dag_to_circuit(dag, copy_operations=False)

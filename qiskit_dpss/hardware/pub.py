@@ -20,7 +20,6 @@ from qiskit_dpss.feedback import warn
 from qiskit_dpss.gates.nesting import unrolled_size
 from qiskit_dpss.hardware import ibm_rules
 from qiskit_dpss.hardware.calibration import Faults, peak_stands_out, with_idle_time
-from qiskit_dpss.hardware.destination import Destination, check_run_arguments
 from qiskit_dpss.hardware.dynamic import (
     FAST_MEASURE,
     reset_by_conditional_x,
@@ -28,6 +27,7 @@ from qiskit_dpss.hardware.dynamic import (
     with_fast_measurements,
 )
 from qiskit_dpss.hardware.host_offsets import Sweep, with_host_offsets
+from qiskit_dpss.hardware.providers import Destination, check_run_arguments
 from qiskit_dpss.results.shots import METADATA_KEY
 
 _DYNAMIC = ("if_else", "switch_case", "while_loop", "reset")
@@ -44,14 +44,30 @@ def sampler_pub(
 ) -> tuple[QuantumCircuit, np.ndarray | None, int]:
     """Return what :func:`submit` would send, to inspect it or to submit it yourself.
 
-    The arguments, errors and warning are those of :func:`submit`, and the same seed gives the same
-    circuit and values. With no backend and no sampler, the circuit is transpiled for Aer.
+    The same seed gives the same circuit and values. With no backend and no sampler, the circuit is
+    transpiled for Aer.
+
+    Args:
+        experiment: A phase-estimation circuit, with every parameter but its offset bound, or an
+            experiment that holds one, such as an :class:`EnergyExperiment`.
+        shots: The number of shots. The default is the experiment's own, or 1024 for a circuit.
+        backend: The backend to transpile for.
+        sampler: The ``SamplerV2`` that will run the pub. Its backend is the default ``backend``.
+        seed: An integer or a ``numpy.random.Generator``, for the transpiler and the offsets.
 
     Returns:
         A pub for ``SamplerV2.run``: the transpiled circuit, its parameter values with one row for
         each offset that was drawn (``None`` if none was), and the shots for each row. The offsets
         are also in the circuit's metadata, so run the pub as it is and pass its result to
         :func:`decode`. For another run, get another pub.
+
+    Raises:
+        TypeError: If ``experiment`` is a plain circuit, as ``transpile`` and QPY return.
+        ValueError: If a parameter is unbound, the backend or sampler cannot run the circuit, or
+            the job is past IBM's limits.
+
+    Warns:
+        UserWarning: If the calibration says that the peak will not stand out.
 
     Example:
         >>> from qiskit.circuit.library import TGate, XGate
@@ -102,11 +118,12 @@ def runnable(name: str, qpe: object, shots: int) -> tuple[PhaseEstimator, int]:
 
 
 def fit(qpe: PhaseEstimator, shots: int, where: Destination, rng: np.random.Generator) -> Sweep:
-    """Fit an estimator to a backend. The gates change, and the figures in the stamp stay true."""
-    if (powers := record_of(qpe).powers) is not None:
-        powers.check_has_gates()
+    """Fit an estimator to a backend. The gates change, and its guarantees stay true."""
+    blueprint = record_of(qpe)
+    if blueprint.powers is not None:
+        blueprint.powers.check_has_gates()
     target = where.backend.target
-    sweep = with_host_offsets(qpe, shots, rng, where.max_circuits)
+    sweep = with_host_offsets(qpe, blueprint, shots, rng, where.max_circuits)
     circuit = sweep.circuit
     if "if_else" in target:
         if where.follows_ibm_rules or "switch_case" not in target:

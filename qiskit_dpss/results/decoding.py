@@ -5,9 +5,7 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from qiskit_dpss.results.decoder import Decoder, estimate_from
-from qiskit_dpss.results.mapped_estimates import (
-    Estimate,
-)
+from qiskit_dpss.results.mapped_estimates import Estimate
 from qiskit_dpss.results.shots import METADATA_KEY, ClbitsLike, ResultLike, read_shots
 
 
@@ -59,6 +57,6 @@ def decode_with(
     clbits: ClbitsLike | None = None,
     offsets: ArrayLike | None = None,
 ) -> Estimate:
-    """Decode a result with a circuit's own decoder, and any weaker figures in its stamp."""
+    """Decode a result with a circuit's own decoder, and any weaker guarantees in its metadata."""
     as_run, outcomes = decoder.read(data, clbits)
     return estimate_from(as_run.estimate(outcomes, offsets), as_run)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import itertools
 import numbers
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
-from qiskit.circuit import ClassicalRegister
+from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, PubResult
 from qiskit.result import Result
 
@@ -37,80 +38,6 @@ ResultLike: TypeAlias = (
 
 #: A register, its name, or the indices of bits.
 ClbitsLike: TypeAlias = str | ClassicalRegister | Sequence[int]
-
-
-def from_arrays(data: Mapping[Any, Any]) -> Registers:
-    """Read one array for each register, with axes (bindings..., shots, bits), lowest bit first."""
-    registers: Registers = []
-    for name, bits in data.items():
-        if not str(name).startswith(_FLIPS) and bits.dtype == bool and bits.ndim > 1:
-            read = bits ^ data.get(f"{_FLIPS}{name}", False)
-            registers.append((name, BitArray.from_bool_array(read, order="little")))
-    if not registers:
-        raise ValueError("data holds arrays, but none of bits; pass the result of a sampling job.")
-    return registers
-
-
-def counts_of(data: Mapping[Any, Any]) -> list[Any]:
-    """Return counts as they are, and those behind a distribution that knows its shots."""
-    values, shots = list(data.values()), getattr(data, "shots", None)
-    if not isinstance(shots, numbers.Real) or abs(sum(values) - 1) > 1e-6:
-        return values
-    counts = np.multiply(values, float(shots))
-    return list(np.where(np.abs(counts - counts.round()) < 1e-6, counts.round(), counts))
-
-
-def _is_count(count: Any) -> bool:
-    return isinstance(count, numbers.Real) and 0 <= float(count) < np.inf and not float(count) % 1
-
-
-def as_strings(keys: list[Any], clbits: Any) -> list[Any]:
-    """Write integer or hexadecimal keys as bit strings, which needs the user to name the bits."""
-    if not keys or not all(
-        isinstance(key, numbers.Integral) or str(key).startswith("0x") for key in keys
-    ):
-        return keys
-    if clbits is None or isinstance(clbits, str | ClassicalRegister):
-        raise ValueError(
-            f"data has keys such as {keys[0]!r}, which do not show their registers; pass bit "
-            "strings, or the bits' indices as clbits=range(qpe.num_clbits)."
-        )
-    values = [int(key, 16) if isinstance(key, str) else int(key) for key in keys]
-    width = int(np.max(clbits, initial=max(values).bit_length())) + 1
-    return [format(value, f"0{width}b") for value in values]
-
-
-def from_strings(keys: list[Any], counts: list[Any], names: Sequence[str]) -> Registers:
-    """Read the keys of counts: bit strings with a space between registers."""
-    if not all(_is_count(count) for count in counts):
-        raise ValueError(
-            "data has counts that are not whole numbers, as probabilities and mitigated counts "
-            "are; pass the raw counts, since the confidence is that of a real shot."
-        )
-    if (shots := sum(map(float, counts))) > limits.MAX_DENSE_LENGTH:
-        raise ValueError(
-            f"data holds {shots:.3g} shots, past the limit of {limits.MAX_DENSE_LENGTH} for one "
-            "estimate; pass the counts of fewer shots."
-        )
-    if not sum(counts):
-        raise ValueError("data holds no shots; run the circuit with at least one.")
-    text = np.array([str(key).encode() for key in keys])
-    characters = text.view(np.uint8).reshape(len(text), -1)
-    spaces = characters == ord(" ")
-    if not np.isin(characters, list(b"01 ")).all() or (spaces != spaces[0]).any():
-        raise ValueError(
-            f"data has keys such as {keys[0]!r} that are not bit strings of one shape; pass the "
-            "counts of one circuit."
-        )
-    edges = [-1, *np.flatnonzero(spaces[0]), characters.shape[1]]
-    fields = [characters[:, a + 1 : b] == ord("1") for a, b in itertools.pairwise(edges)][::-1]
-    repeats = np.array(counts, dtype=int)
-    registers: Registers = []
-    for index, bits in enumerate(fields):
-        packed = BitArray.from_bool_array(bits).array.repeat(repeats, axis=0)
-        name = names[index] if len(names) == len(fields) else None
-        registers.append((name, BitArray(packed, bits.shape[1])))
-    return registers
 
 
 @dataclass(frozen=True)
@@ -155,8 +82,8 @@ class Shots:
             values = values << 8 | byte
         return values & (1 << width) - 1
 
-    def stamp(self, width: int, clbits: ClbitsLike | None) -> Any:
-        """Return the stamp of the estimator that was run, unless other bits are being decoded."""
+    def own_metadata(self, width: int, clbits: ClbitsLike | None) -> Any:
+        """Return the metadata of the estimator that was run, unless other bits are decoded."""
         own = dict(self.registers).get(REGISTER_NAME)
         if own is None:  # the user measured a CoherentQPE
             return self.metadata.get(METADATA_KEY)
@@ -165,6 +92,8 @@ class Shots:
         else:
             ours = own.num_bits == width or all(b.num_bits != width for _, b in self.registers)
         return self.metadata.get(METADATA_KEY) if ours else None
+
+    stamp = own_metadata
 
     def _find(self, width: int) -> BitArray:
         fitting = [(name, bits) for name, bits in self.registers if bits.num_bits == width]
@@ -201,8 +130,10 @@ class Shots:
         return ", ".join(f"{name or 'unnamed'}[{bits.num_bits}]" for name, bits in self.registers)
 
 
-def read_shots(data: ResultLike, clbits: ClbitsLike | None) -> Shots:
+def read_shots(data: ResultLike | Shots, clbits: ClbitsLike | None = None) -> Shots:
     """Normalise a result. The experiments of a ``Result`` count as bindings of one circuit."""
+    if isinstance(data, Shots):
+        return data
     if isinstance(data, PrimitiveResult):
         _check_single(len(data), "data[i]")
         return replace(read_shots(data[0], clbits), one_binding="data[0].data.outcome[i]")
@@ -218,18 +149,31 @@ def read_shots(data: ResultLike, clbits: ClbitsLike | None) -> Shots:
     if hasattr(data, "passthrough_data"):  # the result of IBM's Executor
         items: list[Any] = list(data)
         _check_single(len(items), "data[i]")
-        return Shots(from_arrays(items[0]), {}, "{'outcome': data[0]['outcome'][i]}")
+        return Shots(_from_arrays(items[0]), {}, "{'outcome': data[0]['outcome'][i]}")
     if isinstance(data, Mapping):
         if data and all(isinstance(value, np.ndarray) and value.ndim for value in data.values()):
-            return Shots(from_arrays(data), {}, "{'outcome': data['outcome'][i]}")
+            return Shots(_from_arrays(data), {}, "{'outcome': data['outcome'][i]}")
         names = [name for name, _ in getattr(data, "creg_sizes", None) or []]
-        return Shots(from_strings(as_strings(list(data), clbits), counts_of(data), names))
+        return Shots(_from_strings(_as_strings(list(data), clbits), _counts_of(data), names))
     if isinstance(data, list | tuple | np.ndarray) and all(isinstance(s, str) for s in data):
-        return Shots(from_strings(as_strings(list(data), clbits), [1] * len(data), []))
+        return Shots(_from_strings(_as_strings(list(data), clbits), [1] * len(data), []))
     raise TypeError(
         f"data is a {type(data).__name__}; pass counts, a list of bit strings, a BitArray, or a "
         "SamplerV2 or backend job's result()."
     )
+
+
+def read_run(result: PrimitiveResult | Result, circuit: QuantumCircuit) -> Shots:
+    """Read the result of a circuit that is at hand, whatever the provider says about it."""
+    if not isinstance(result, Result):
+        return Shots(read_shots(result).registers, circuit.metadata)
+    bits = _all_bits(result, circuit.num_clbits)
+    registers: Registers = [
+        (register.name, bits.slice_bits([circuit.find_bit(clbit).index for clbit in register]))
+        for register in circuit.cregs
+        if register.size
+    ]
+    return Shots(registers, circuit.metadata)
 
 
 def _check_single(count: int, way_out: str) -> None:
@@ -243,22 +187,112 @@ def _data_bin(data: DataBin) -> Registers:
 
 def _result(result: Result) -> Shots:
     header = result.results[0].header or {}
-    names = [name for name, _ in header.get("creg_sizes", [])]
-    runs = []
-    for index in range(len(result.results)):
-        if "memory" in result.data(index):
-            keys = result.get_memory(index)
-            runs.append(from_strings(keys, [1] * len(keys), names))
-        else:
-            counts = result.get_counts(index)
-            runs.append(from_strings(list(counts), list(counts.values()), names))
-    registers = runs[0]
-    if len(runs) > 1:
-        shapes = {tuple((bits.num_bits, bits.num_shots) for _, bits in run) for run in runs}
-        if len(shapes) > 1:
-            _check_single(len(runs), "data.get_counts(i)")
+    bits = _all_bits(result, header.get("memory_slots"))
+    names, sizes = zip(*header.get("creg_sizes") or [(None, 0)], strict=True)
+    registers: Registers = [(None, bits)]
+    if sum(sizes) == bits.num_bits:
+        spans = itertools.pairwise(itertools.accumulate(sizes, initial=0))
         registers = [
-            (name, BitArray(np.stack([run[index][1].array for run in runs]), bits.num_bits))
-            for index, (name, bits) in enumerate(registers)
+            (name, bits.slice_bits(range(start, end)))
+            for name, (start, end) in zip(names, spans, strict=True)
+            if start < end
         ]
     return Shots(registers, header.get("metadata") or {}, "data.get_counts(i)")
+
+
+def _all_bits(result: Result, width: int | None) -> BitArray:
+    """Return every clbit of every shot, with an axis for the experiments if there are several."""
+    runs = [_keys_of_shots(result.data(index)) for index in range(len(result.results))]
+    if len({len(run) for run in runs}) > 1:
+        _check_single(len(runs), "data.get_counts(i)")
+    keys = [key.replace(" ", "") for run in runs for key in run]
+    values = [int(key, 16 if key.startswith("0x") else 2) for key in keys]
+    width = width or (0 if keys[0].startswith("0x") else len(keys[0]))
+    bits = BitArray.from_samples(values, max(width, max(values).bit_length(), 1))
+    rows = bits.array.reshape(len(runs), len(runs[0]), -1)
+    return BitArray(rows if len(runs) > 1 else rows[0], bits.num_bits)
+
+
+def _keys_of_shots(data: Mapping[str, Any]) -> list[str]:
+    keys = data.get("memory")
+    if not keys:
+        # The last binding may be cut short, so the order must not depend on the outcomes.
+        keys = sorted(Counter(data.get("counts")).elements())
+        np.random.default_rng(0).shuffle(keys)
+    if not keys:
+        raise ValueError("data holds no shots; run the circuit with measurements.")
+    return keys
+
+
+def _from_arrays(data: Mapping[Any, Any]) -> Registers:
+    """Read one array for each register, with axes (bindings..., shots, bits), lowest bit first."""
+    registers: Registers = []
+    for name, bits in data.items():
+        if not str(name).startswith(_FLIPS) and bits.dtype == bool and bits.ndim > 1:
+            read = bits ^ data.get(f"{_FLIPS}{name}", False)
+            registers.append((name, BitArray.from_bool_array(read, order="little")))
+    if not registers:
+        raise ValueError("data holds arrays, but none of bits; pass the result of a sampling job.")
+    return registers
+
+
+def _counts_of(data: Mapping[Any, Any]) -> list[Any]:
+    """Return counts as they are, and those behind a distribution that knows its shots."""
+    values, shots = list(data.values()), getattr(data, "shots", None)
+    if not isinstance(shots, numbers.Real) or abs(sum(values) - 1) > 1e-6:
+        return values
+    counts = np.multiply(values, float(shots))
+    return list(np.where(np.abs(counts - counts.round()) < 1e-6, counts.round(), counts))
+
+
+def _is_count(count: Any) -> bool:
+    return isinstance(count, numbers.Real) and 0 <= float(count) < np.inf and not float(count) % 1
+
+
+def _as_strings(keys: list[Any], clbits: Any) -> list[Any]:
+    """Write integer or hexadecimal keys as bit strings, which needs the user to name the bits."""
+    if not keys or not all(
+        isinstance(key, numbers.Integral) or str(key).startswith("0x") for key in keys
+    ):
+        return keys
+    if clbits is None or isinstance(clbits, str | ClassicalRegister):
+        raise ValueError(
+            f"data has keys such as {keys[0]!r}, which do not show their registers; pass bit "
+            "strings, or the bits' indices as clbits=range(qpe.num_clbits)."
+        )
+    values = [int(key, 16) if isinstance(key, str) else int(key) for key in keys]
+    width = int(np.max(clbits, initial=max(values).bit_length())) + 1
+    return [format(value, f"0{width}b") for value in values]
+
+
+def _from_strings(keys: list[Any], counts: list[Any], names: Sequence[str]) -> Registers:
+    """Read the keys of counts: bit strings with a space between registers."""
+    if not all(_is_count(count) for count in counts):
+        raise ValueError(
+            "data has counts that are not whole numbers, as probabilities and mitigated counts "
+            "are; pass the raw counts, since the confidence is that of a real shot."
+        )
+    if (shots := sum(map(float, counts))) > limits.MAX_DENSE_LENGTH:
+        raise ValueError(
+            f"data holds {shots:.3g} shots, past the limit of {limits.MAX_DENSE_LENGTH} for one "
+            "estimate; pass the counts of fewer shots."
+        )
+    if not sum(counts):
+        raise ValueError("data holds no shots; run the circuit with at least one.")
+    text = np.array([str(key).encode() for key in keys])
+    characters = text.view(np.uint8).reshape(len(text), -1)
+    spaces = characters == ord(" ")
+    if not np.isin(characters, list(b"01 ")).all() or (spaces != spaces[0]).any():
+        raise ValueError(
+            f"data has keys such as {keys[0]!r} that are not bit strings of one shape; pass the "
+            "counts of one circuit."
+        )
+    edges = [-1, *np.flatnonzero(spaces[0]), characters.shape[1]]
+    fields = [characters[:, a + 1 : b] == ord("1") for a, b in itertools.pairwise(edges)][::-1]
+    repeats = np.array(counts, dtype=int)
+    registers: Registers = []
+    for index, bits in enumerate(fields):
+        packed = BitArray.from_bool_array(bits).array.repeat(repeats, axis=0)
+        name = names[index] if len(names) == len(fields) else None
+        registers.append((name, BitArray(packed, bits.shape[1])))
+    return registers

@@ -3,7 +3,7 @@ import time
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Parameter
+from qiskit.circuit import ClassicalRegister, Parameter
 from qiskit.circuit.library import PauliEvolutionGate, PhaseGate, XGate
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers.basic_provider import BasicSimulator
@@ -11,7 +11,7 @@ from qiskit.quantum_info import Operator, SparsePauliOp
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import SamplerV2
 
-from qiskit_dpss import SemiClassicalQPE, estimate_phase, feedback
+from qiskit_dpss import SemiClassicalQPE, decode, estimate_phase, feedback, sampler_pub, submit
 from qiskit_dpss.feedback import Progress
 from tests.oracles import circle_distance, plausible
 
@@ -29,6 +29,33 @@ def test_seeds_repeat_and_different_seeds_share_no_shots(where):
     assert first.tolist() == again.tolist()
     for shift in range(-3, 4):
         assert np.mean(first == np.roll(second, shift)) < 0.1
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda **seed: estimate_phase(phase_qpe(3), shots=20, **seed).samples,
+        lambda **seed: (
+            submit(phase_qpe(3), shots=20, backend=AerSimulator(), **seed).result().samples
+        ),
+        lambda **seed: sampler_pub(phase_qpe(3), shots=20, **seed)[1],
+    ],
+)
+def test_a_generator_is_drawn_from(draw):
+    generator = np.random.default_rng(5)
+    first, second = draw(seed=generator), draw(seed=generator)
+    assert first.tolist() == draw(seed=5).tolist() != second.tolist()
+
+
+@pytest.mark.parametrize("offset", ["random", 0.1])
+def test_the_default_simulator_returns_a_register_that_was_added(offset):
+    qpe = phase_qpe(3, offset=offset)
+    qpe.add_register(extra := ClassicalRegister(1, "extra"))
+    qpe.measure(qpe.qubits[-1], extra)
+    job = submit(qpe, shots=30, seed=1)
+    raw = job.provider_job.result()
+    assert raw[0].data.extra.get_counts() == {"1": 30}
+    assert decode(raw).phase == job.result().phase == pytest.approx(2.0, abs=0.3)
 
 
 def test_shots_are_independent_across_batches():
