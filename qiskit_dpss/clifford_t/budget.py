@@ -22,6 +22,9 @@ from qiskit_dpss.clifford_t.rotations.approximation import Approximation
 from qiskit_dpss.clifford_t.rotations.candidates import Candidates
 from qiskit_dpss.clifford_t.state_error import StateErrors
 
+#: The least infidelity that may be asked for. The overlap is computed to well below it.
+MIN_INFIDELITY = 1e-15
+
 #: Most rotations that are chosen together. Beyond it they all get the same error.
 _MAX_SEARCHED = 1000
 
@@ -32,7 +35,7 @@ _PRICE_STEPS = 4
 #: The width of the beam times the number of rotations, which sets the time of one search.
 _BEAM_WORK = 3000
 
-#: Most proposals whose infidelity is computed exactly.
+#: Most proposals whose infidelity is computed exactly, which is far slower than its model.
 _MAX_TRIALS = 16
 
 #: A proposal: its T count, its modelled infidelity, and a candidate's row for each rotation.
@@ -43,23 +46,23 @@ def infidelity(program: Program, chosen: Sequence[Approximation]) -> float | Non
     """The infidelity of the built state from the source's, or ``None`` if it is out of reach."""
     if not program.is_unitary:
         return None
-    sweep = StateErrors.of(program)
-    if not sweep.is_affordable(any(item.correction is not None for item in chosen)):
+    errors = StateErrors.of(program)
+    if not errors.is_affordable(any(item.correction is not None for item in chosen)):
         return None
-    return min(1.0, (math.sqrt(sweep.infidelity(chosen)) + program.error / 2) ** 2)
+    return min(1.0, (math.sqrt(errors.infidelity(chosen)) + program.error / 2) ** 2)
 
 
 def stray_phase(program: Program, chosen: Sequence[Approximation]) -> float:
     """The global phase that the errors give the state, or 0 if it is out of reach."""
-    sweep = StateErrors.of(program)
-    return sweep.phase(chosen) if sweep.is_affordable(fallbacks=False) else 0.0
+    errors = StateErrors.of(program)
+    return errors.phase(chosen) if errors.is_affordable(fallbacks=False) else 0.0
 
 
 def choose(program: Program, max_infidelity: float, fallbacks: bool) -> list[Approximation]:
     """Approximations with few T gates that are shown, exactly or by a bound, to meet the limit."""
     # The square root of the infidelity obeys the triangle inequality.
     reach = math.sqrt(max_infidelity) - program.error / 2
-    angles = [turn.angle for turn in program.rotations() if turn.angle is not None]
+    angles = [rotation.angle for rotation in program.rotations()]
     if reach < gridsynth.MIN_EPSILON * max(1, len(angles)):
         least = (program.error / 2 + gridsynth.MIN_EPSILON * max(1, len(angles))) ** 2
         raise ValueError(
@@ -69,25 +72,25 @@ def choose(program: Program, max_infidelity: float, fallbacks: bool) -> list[App
     nearest = [gridsynth.rounded(angle) for angle in angles]
     if sum(item.diamond_error for item in nearest) <= 2 * reach:
         return nearest
-    sweep, budget = StateErrors.of(program), reach**2
-    if sweep.is_affordable(fallbacks):
-        return _verified(sweep, angles, budget, fallbacks)
+    errors, budget = StateErrors.of(program), reach**2
+    if errors.is_affordable(fallbacks):
+        return _verified(errors, angles, budget, fallbacks)
     options = [_uniform(angles, 2 * reach / len(angles), fallbacks)]
-    if sweep.is_affordable(fallbacks=False):
-        options.append(_verified(sweep, angles, budget, fallbacks=False))
+    if errors.is_affordable(fallbacks=False):
+        options.append(_verified(errors, angles, budget, fallbacks=False))
     return min(options, key=lambda chosen: sum(item.expected_t_count for item in chosen))
 
 
 def _verified(
-    sweep: StateErrors, angles: list[float], budget: float, fallbacks: bool
+    errors: StateErrors, angles: list[float], budget: float, fallbacks: bool
 ) -> list[Approximation]:
     """The search's choice, or else one error for all rotations, halved until it is enough."""
-    if len(angles) <= _MAX_SEARCHED and (found := _searched(sweep, angles, budget, fallbacks)):
+    if len(angles) <= _MAX_SEARCHED and (found := _searched(errors, angles, budget, fallbacks)):
         return found
     epsilon, safe = 2 * math.sqrt(budget / len(angles)), 2 * math.sqrt(budget) / len(angles)
     while epsilon > safe:
         chosen = _uniform(angles, epsilon, fallbacks)
-        if sweep.infidelity(chosen) <= budget:
+        if errors.infidelity(chosen) <= budget:
             return chosen
         epsilon /= 2
     return _uniform(angles, safe, fallbacks)
@@ -108,7 +111,7 @@ def _uniform(angles: list[float], epsilon: float, fallbacks: bool) -> list[Appro
 
 
 def _searched(
-    sweep: StateErrors, angles: list[float], budget: float, fallbacks: bool
+    errors: StateErrors, angles: list[float], budget: float, fallbacks: bool
 ) -> list[Approximation] | None:
     """The cheapest proposal of the beam search that meets the budget when computed exactly."""
     error = math.sqrt(budget / len(angles))
@@ -119,11 +122,11 @@ def _searched(
             for item, angle in zip(options, angles, strict=True)
         ]
     limit, trials = 1.02 * budget, 0
-    for _, modelled, rows in sorted(set(_proposals(sweep, options, budget))):
+    for _, modelled, rows in sorted(set(_proposals(errors, options, budget))):
         if modelled > limit:
             continue
         chosen = [item.build(row) for item, row in zip(options, rows, strict=True)]
-        exact = sweep.infidelity(chosen)
+        exact = errors.infidelity(chosen)
         if exact <= budget:
             return chosen
         trials += 1
@@ -134,9 +137,11 @@ def _searched(
     return None
 
 
-def _proposals(sweep: StateErrors, options: list[Candidates], budget: float) -> Iterator[_Proposal]:
+def _proposals(
+    errors: StateErrors, options: list[Candidates], budget: float
+) -> Iterator[_Proposal]:
     """Search at prices that steer the modelled infidelity towards the budget and below it."""
-    blocks = list(sweep.metrics())
+    blocks = list(errors.metrics())
     width = min(128, max(8, _BEAM_WORK // len(options)))
     for stiffness in _STIFFNESSES:
         # A rotation costs 1.5 T gates for each halving of its share of the infidelity.

@@ -1,20 +1,19 @@
-"""Clifford+T versions of circuits, which keep a phase-estimation circuit's promise true."""
+"""Clifford+T versions of circuits, which keep a phase-estimation circuit's guarantees true."""
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_dpss.checks import SeedLike
-from qiskit_dpss.circuits.estimator import PhaseEstimator, labelled, revise, synthesised
-from qiskit_dpss.circuits.record import built_places, record_of
-from qiskit_dpss.clifford_t import assembly, lowering, promises, recipe, rewriting
-from qiskit_dpss.clifford_t.ledger import Ledger, check_has_gates, is_built_estimator, joined
-from qiskit_dpss.clifford_t.rewriting import Request
-from qiskit_dpss.clifford_t.rotations import gridsynth
-from qiskit_dpss.clifford_t.window_gates import WindowGates, loosened
+from qiskit_dpss.circuits.estimator import PhaseEstimator, revise, synthesised
+from qiskit_dpss.circuits.record import record_of
+from qiskit_dpss.clifford_t import diamond, guarantees, plan, slack
+from qiskit_dpss.clifford_t.ledger import Original
+from qiskit_dpss.clifford_t.plan import Accuracy, SynthesisPlan
 from qiskit_dpss.gates import elementary
 from qiskit_dpss.gates.nesting import check_written_size, unrolled_size
 from qiskit_dpss.results.decoder import Decoder
@@ -42,7 +41,7 @@ def to_clifford_t(
     Give the accuracy as one of ``confidence``, ``epsilon`` and ``max_infidelity``.
 
     The result has the input's wires, registers and metadata. ``metadata["clifford_t"]`` describes
-    the very circuit that is returned:
+    the circuit as it is returned, and does not follow later edits:
 
     * ``"method"``, and ``"rotations"``, the number that were approximated.
     * ``"expected_t_count"``: the T gates that run, with each fallback's correction weighted by its
@@ -108,75 +107,58 @@ def to_clifford_t(
         >>> built.confidence >= 0.9, built.metadata["clifford_t"]["max_t_count"] < 200
         (True, True)
     """
-    request = Request.of(epsilon, max_infidelity, method, seed)
-    check_has_gates(elementary.check_circuit(circuit))
-    if confidence is not None:
-        return _for_confidence(circuit, promises.check_confidence(circuit, confidence, request))
-    if epsilon is not None and final_figures(circuit):
+    accuracy = Accuracy.of(confidence, epsilon, max_infidelity, method, seed)
+    original = Original.of(elementary.check_circuit(circuit))
+    accuracy.check(circuit)
+    if is_done(original, accuracy) and accuracy.is_set:
         return circuit.copy()
-    built, figures = rewriting.rewrite(circuit, request)
-    built.metadata = rewriting.described(circuit, figures)
-    if not is_built_estimator(circuit):
-        if isinstance(circuit, PhaseEstimator):  # it was edited, so its guarantees are void
-            built.metadata.pop(METADATA_KEY, None)
-        _restamp(built, figures["diamond_error"])
+    check_written_size(unrolled_size(circuit))
+    found = make_plan(original, accuracy, to_write=True)
+    built = found.write()
+    built.metadata = copy.deepcopy(circuit.metadata)
+    stored = built.metadata.pop(METADATA_KEY, {})
+    if not isinstance(circuit, PhaseEstimator) and "format" in stored:
+        # It was transpiled, or loaded from a file. Release 0.1.0's metadata is only removed, and
+        # decoders then go by the diamond error. A heralded window succeeds at least half the time.
+        error = found.summary["diamond_error"]
+        weaker = guarantees.after_error(Decoder.from_metadata(stored), error, success=0.5)
+        built.metadata[METADATA_KEY] = weaker.to_metadata()
+    built.metadata["clifford_t"] = summary_of(found, circuit)
+    if (decoder := found.decoder) is None:
         return built
-    decoder = promises.estimator_after_error(circuit, figures["diamond_error"])
-    return _estimator(circuit, built, decoder, _infidelity(circuit, request, figures))
-
-
-def final_figures(circuit: QuantumCircuit) -> dict[str, Any]:
-    """Return the figures of an estimator that :func:`to_clifford_t` made, if nothing was added."""
-    figures = circuit.metadata.get("clifford_t", {})
-    if "max_t_count" not in figures or not is_built_estimator(circuit):
-        return {}
-    return figures if len(built_places(circuit)) == len(circuit) else {}
-
-
-def _restamp(built: QuantumCircuit, diamond_error: float) -> None:
-    """Weaken the stamp of an estimator that was transpiled, or loaded from a file.
-
-    One from release 0.1.0 is removed, and decoders then go by the diamond error.
-    """
-    if "format" in (stamp := built.metadata.pop(METADATA_KEY, {})):
-        # A heralded window fills the larger and heavier half of its register.
-        decoder = promises.after_error(Decoder.from_metadata(stamp), diamond_error, success=0.5)
-        built.metadata[METADATA_KEY] = decoder.to_metadata()
-
-
-def _for_confidence(qpe: PhaseEstimator, confidence: float) -> PhaseEstimator:
-    if final_figures(qpe) and confidence <= qpe.confidence:
-        return qpe.copy()
-    check_written_size(unrolled_size(qpe))
-    found = recipe.plan(qpe, confidence)
-    table = found.ledger.table
-    check_written_size(rewriting.written_size(found.ledger.total, table))
-    draft = joined(found.wires, [item for _, item in found.items])
-    draft.global_phase = found.wires.global_phase
-    program = lowering.lower(draft)
-    built = assembly.write(draft, program, [table[t].branches[0] for t in program.rotations()])
-    built.metadata = rewriting.described(qpe, found.figures())
-    decoder = promises.after_angle(record_of(qpe).decoder, found.confidence)
-    return _estimator(qpe, built, decoder, found.infidelity)
-
-
-def _estimator(
-    qpe: PhaseEstimator, gates: QuantumCircuit, decoder: Decoder, infidelity: float
-) -> PhaseEstimator:
-    result = synthesised(qpe, gates, confidence=decoder.confidence, infidelity=infidelity)
+    qpe = synthesised(circuit, built, confidence=decoder.confidence, infidelity=found.infidelity)
     if decoder.energy is not None:
-        revise(result, replace(record_of(result), decoder=decoder), list(range(len(result))))
-    return result
+        revise(qpe, replace(record_of(qpe), decoder=decoder), list(range(len(qpe))))
+    return qpe
 
 
-def _infidelity(qpe: PhaseEstimator, request: Request, figures: dict[str, Any]) -> float:
-    """The window's infidelity after synthesis, or a bound where its state is not followed."""
-    blueprint, items = record_of(qpe), labelled(qpe)
-    if request.epsilon is None:
-        return loosened(blueprint.infidelity, figures["diamond_error"] / 2)
-    gates = None if request.fallbacks else WindowGates.of(qpe, items, blueprint.prepared)
-    if gates is not None:
-        return gates.infidelity([gridsynth.approximate(a, request.epsilon) for a in gates.angles])
-    own = [pair for pair in items if pair[0].purpose in ("window", "synthesised")]
-    angle = Ledger.of(qpe, own).priced(request).angle
-    return loosened(blueprint.infidelity, promises.amplified(angle, blueprint))
+def is_done(original: Original, accuracy: Accuracy) -> bool:
+    """Say whether an estimator is already in Clifford+T gates that have this accuracy."""
+    if original.blueprint is None or not original.summary or accuracy.max_infidelity:
+        return False
+    return (accuracy.confidence or 0) <= original.blueprint.decoder.confidence
+
+
+def make_plan(original: Original, accuracy: Accuracy, *, to_write: bool) -> SynthesisPlan:
+    """Plan a circuit that :meth:`Accuracy.check` has accepted."""
+    if accuracy.confidence is not None:
+        blueprint = original.blueprint or record_of(original.circuit)  # which refuses the edit
+        return slack.for_confidence(original, blueprint, accuracy.confidence)
+    if accuracy.epsilon is not None:
+        return plan.for_epsilon(original, accuracy.epsilon, accuracy, to_write)
+    if accuracy.max_infidelity is not None:
+        return plan.for_infidelity(original, accuracy.max_infidelity, accuracy)
+    raise ValueError(
+        "epsilon=None and max_infidelity=None leave the accuracy open; pass epsilon for each "
+        "rotation, max_infidelity for the state that the circuit prepares, or confidence for "
+        "a phase-estimation circuit."
+    )
+
+
+def summary_of(found: SynthesisPlan, circuit: QuantumCircuit) -> dict[str, Any]:
+    """Add the error of an earlier synthesis, which decoders still need, to each diamond error."""
+    earlier = circuit.metadata.get("clifford_t", {}).get("diamond_error", 0.0)
+    return {
+        key: min(value + earlier, diamond.MAX_DISTANCE) if key.endswith("diamond_error") else value
+        for key, value in found.summary.items()
+    }

@@ -1,20 +1,13 @@
-"""Gate counts. A gate that is used many times is looked into once, so nothing is unrolled.
-
-Multi-controlled X gates in exact Clifford+T form, on qubits borrowed from their circuit.
-
-With three or more controls, an X has no such form on its own qubits, and Qiskit's definition takes
-a number of rotations that grows as the square of the controls. One more qubit, in any state and
-returned to it, brings that down to a few T gates for each control.
-"""
+"""Gate counts. A gate that is used many times is looked into once, so nothing is unrolled."""
 
 from __future__ import annotations
 
 import functools
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import (
@@ -35,49 +28,37 @@ from qiskit.synthesis import synth_mcx_1_dirty_kg24, synth_mcx_n_dirty_i15
 from qiskit_dpss import checks, limits
 from qiskit_dpss.gates import elementary, logical_and
 from qiskit_dpss.gates.conversions import as_circuit
-from qiskit_dpss.gates.elementary import is_mcx
-from qiskit_dpss.gates.nesting import (
-    check_written_size,
-    loop_passes,
-    unrolled_size,
-)
+from qiskit_dpss.gates.nesting import Fold, check_written_size, loop_passes, unrolled_size
 
-_TOFFOLIS = {
-    "ccx": {"toffolis": 1, "t_gates": 7, "operations": 15},
-    "rccx": {"toffolis": 1, "t_gates": 4, "operations": 9},
-}
-_FOUR_T_AND = _TOFFOLIS["rccx"] | {"operations": 10}
-_MEASURED_AND = {"conditionals": 1, "two_qubit_gates": 1, "operations": 5}
+#: The paper's circuit has special first sites on this many qubits.
+MIN_FORMULA_QUBITS = 4
 
 
-@dataclass(frozen=True)
-class Turn:
-    """A kind of rotation that Clifford+T gates can only approximate.
+class Rotation(NamedTuple):
+    """A rotation of one qubit about the x, y or z axis, by no multiple of π/4."""
 
-    Attributes:
-        angle: The angle, or ``None`` for an unbound parameter.
-        conditional: Whether it lies in the body of a conditional.
-    """
-
-    angle: float | None
+    axis: str
+    #: An expression for as long as it is unbound.
+    angle: Any
+    #: Whether it lies in the body of a conditional.
     conditional: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tally:
     """What a circuit holds once it is broken into elementary operations.
 
     A Toffoli counts towards ``t_gates`` as seven, or as four if it is an AND or has relative
-    phases, and not towards ``two_qubit_gates``. ``operations`` leaves out the rotations in
-    ``turns``. Each of ``measured_ands`` is also among the conditionals and two-qubit gates.
+    phases, and not towards ``two_qubit_gates``. ``operations`` leaves out the rotations.
     """
 
-    turns: dict[Turn, int]
+    rotations: dict[Rotation, int] = field(default_factory=dict)
     operations: int = 0
     t_gates: int = 0
     two_qubit_gates: int = 0
     toffolis: int = 0
     conditionals: int = 0
+    #: The ANDs that are undone by a measurement, and so by a conditional CZ.
     measured_ands: int = 0
     #: The conditionals that have more than one body.
     forks: int = 0
@@ -87,17 +68,41 @@ class Tally:
     #: A bound on the diamond distance that breaking the circuit down has cost.
     error: float = 0.0
 
+    @classmethod
+    def total(cls, parts: Iterable[tuple[Tally, int]]) -> Tally:
+        """Add tallies up, each so many times."""
+        rotations, sums = Counter[Rotation](), Counter[str]()
+        for part, times in parts:
+            for name, value in vars(part).items() if times else ():
+                if name == "rotations":
+                    rotations.update({kind: times * count for kind, count in value.items()})
+                elif value:
+                    sums[name] += times * value
+        return cls(rotations, **sums)
+
     @property
-    def rotations(self) -> int:
+    def num_rotations(self) -> int:
         """The number of rotations by anything but a multiple of π/4."""
-        return sum(self.turns.values())
+        return sum(self.rotations.values())
+
+
+_TOFFOLIS = {
+    "ccx": Tally(toffolis=1, t_gates=7, operations=15),
+    "rccx": Tally(toffolis=1, t_gates=4, operations=9),
+}
+_FOUR_T_AND = Tally(toffolis=1, t_gates=4, operations=10)
+_MEASURED_AND = Tally(measured_ands=1, conditionals=1, two_qubit_gates=1, operations=5)
 
 
 def instructions(circuit: QuantumCircuit) -> Iterator[CircuitInstruction]:
-    """The circuit's instructions, with each multi-controlled X borrowing qubits if it can."""
+    """The circuit's instructions, with each multi-controlled X borrowing qubits if it can.
+
+    With three or more controls, an X has no exact Clifford+T form on its own qubits. One more
+    qubit, in any state and returned to it, gives one with a few T gates for each control.
+    """
     for item in circuit.data:
         controls, spare = len(item.qubits) - 1, circuit.num_qubits - len(item.qubits)
-        if controls >= 3 and spare and is_mcx(item.operation):
+        if controls >= 3 and spare and elementary.is_mcx(item.operation):
             # Qiskit's chain of borrowed qubits is the cheaper one, but not exact for 3 controls.
             chain = 3 < controls <= spare + 2
             gate = _borrowing_mcx(controls, item.operation.ctrl_state, chain)
@@ -160,111 +165,90 @@ def _preparation_error(operation: Any, definition: QuantumCircuit) -> float:
 
 
 def tally(
-    circuit: QuantumCircuit, *, price: Callable[[Turn], float] | None = None, errors: bool = False
+    circuit: QuantumCircuit,
+    *,
+    price: Callable[[Rotation], float] | None = None,
+    errors: bool = False,
 ) -> Tally:
     """Count the elementary operations of a circuit, with control flow as in :func:`t_count`.
 
     Given the ``price`` of each rotation in T gates, only the costliest body of each conditional
     counts. With ``errors``, each matrix is compared with its gates, which takes longer.
     """
-    counts = _Counting(price, errors).circuit(circuit)
-    counts.update(_times(counts["measured_ands"], _MEASURED_AND))
-    turns = {key: count for key, count in counts.items() if isinstance(key, Turn)}
-    return Tally(turns, **{key: count for key, count in counts.items() if isinstance(key, str)})
+    standard: dict[tuple[Any, ...], Gate] = {}
 
+    def shared(item: CircuitInstruction) -> Any:
+        """Qiskit makes a new object for each use of a standard gate."""
+        if not item.is_standard_gate():
+            return item.operation
+        key = item.name, *item.params
+        return standard.get(key) or standard.setdefault(key, item.operation)
 
-def _times(count: int, each: Mapping[Any, int]) -> dict[Any, int]:
-    return {kind: count * number for kind, number in each.items()}
+    def of_circuit(body: QuantumCircuit, fold: Fold[Tally]) -> Tally:
+        return Tally.total(Counter(fold(shared(item)) for item in instructions(body)).items())
 
-
-class _Counting:
-    """Remembers what each gate holds. A count's key is a ``Turn`` or a field of ``Tally``."""
-
-    def __init__(self, price: Callable[[Turn], float] | None, errors: bool) -> None:
-        self._price, self._errors = price, errors
-        # Holding an operation keeps its id from being reused.
-        self._seen: dict[Any, tuple[Any, Counter]] = {}
-
-    def circuit(self, circuit: QuantumCircuit) -> Counter:
-        uses: Counter = Counter()
-        for item in instructions(circuit):
-            name = elementary.standard_name(item)
-            operation = None if name else item.operation
-            key = (name, *item.params) if name else id(operation)
-            if key not in self._seen:
-                self._seen[key] = operation, self._instruction(item)
-            uses[key] += 1
-        total: Counter = Counter()
-        for key, count in uses.items():
-            total.update(_times(count, self._seen[key][1]))
-        return total
-
-    def _instruction(self, item: CircuitInstruction) -> Counter:
-        if elementary.is_kept(item):
-            two_qubit = item.is_standard_gate() and len(item.qubits) == 2
-            return Counter(
-                operations=1, t_gates=int(elementary.is_t(item)), two_qubit_gates=int(two_qubit)
-            )
-        if elementary.rotation_axis(item):
-            return _count_rotation(item.params[0])
-        if elementary.standard_name(item) in _TOFFOLIS:
-            return Counter(_TOFFOLIS[item.name])
-        operation = item.operation
-        if isinstance(operation, logical_and.ComputeAnd):
-            return Counter(_FOUR_T_AND)
-        if isinstance(operation, logical_and.UncomputeAnd):
-            return Counter(measured_ands=1)
+    def of_operation(operation: Any, fold: Fold[Tally]) -> Tally:
+        if isinstance(operation, ForLoopOp):
+            return Tally.total((of_circuit(body, fold), n) for body, n in loop_passes(operation))
+        if isinstance(operation, BoxOp):
+            return of_circuit(operation.blocks[0], fold)
         if isinstance(operation, ControlFlowOp):
-            return self._control_flow(operation)
+            return _conditional(operation, [of_circuit(b, fold) for b in operation.blocks], price)
+        if found := _elementary(operation):
+            return found
         if isinstance(operation, AnnotatedOperation):
             check_written_size(unrolled_size(as_circuit("gate", operation)))
         definition = elementary.definition_of(operation)
-        counts = self.circuit(definition)
-        if self._errors:
-            counts.update({"error": definition_error(operation, definition)})
-        return counts
+        found = of_circuit(definition, fold)
+        defect = definition_error(operation, definition) if errors else 0
+        return replace(found, error=found.error + defect) if defect else found
 
-    def _control_flow(self, operation: ControlFlowOp) -> Counter:
-        total: Counter = Counter()
-        if isinstance(operation, ForLoopOp):
-            for body, repeats in loop_passes(operation):
-                total.update(_times(repeats, self.circuit(body)))
-            return +total
-        if isinstance(operation, BoxOp):
-            return self.circuit(operation.blocks[0])
-        bodies = [self._conditional(block) for block in operation.blocks]
-        total.update(conditionals=1, operations=1, forks=int(len(bodies) > 1))
-        if self._price is not None and bodies:
-            bodies = [max(bodies, key=functools.partial(_priced, price=self._price))]
-        for counts in bodies:
-            total.update(counts)
-        if isinstance(operation, WhileLoopOp):
-            total["looped_t_gates"] = total["t_gates"]
-            total["looped_rotations"] = sum(n for key, n in total.items() if isinstance(key, Turn))
-        return +total
-
-    def _conditional(self, body: QuantumCircuit) -> Counter:
-        counts: Counter = Counter()
-        for kind, count in self.circuit(body).items():
-            counts[Turn(kind.angle, conditional=True) if isinstance(kind, Turn) else kind] += count
-        # A body may hold no measurement, so it runs the AND backwards.
-        counts.update(_times(counts.pop("measured_ands", 0), _FOUR_T_AND))
-        return counts
+    return of_circuit(circuit, Fold(of_operation))
 
 
-def _priced(counts: Counter, price: Callable[[Turn], float]) -> float:
-    turns = (count * price(key) for key, count in counts.items() if isinstance(key, Turn))
-    return counts["t_gates"] + sum(turns)
-
-
-def _count_rotation(angle: Any) -> Counter:
-    if elementary.is_unbound(angle):
-        return Counter([Turn(None)])
-    angle = elementary.principal(angle)
+def _elementary(operation: Any) -> Tally | None:
+    """The counts of an operation that is not broken down further."""
+    item = CircuitInstruction(operation)
+    if isinstance(operation, logical_and.PromisedToffoli):
+        return _FOUR_T_AND if isinstance(operation, logical_and.ComputeAnd) else _MEASURED_AND
+    if elementary.is_kept(item):
+        pair = item.is_standard_gate() and operation.num_qubits == 2
+        return Tally(operations=1, t_gates=int(elementary.is_t(item)), two_qubit_gates=int(pair))
+    if not (axis := elementary.rotation_axis(item)):
+        return _TOFFOLIS.get(elementary.standard_name(item))
+    if not elementary.is_unbound(angle := item.params[0]):
+        angle = elementary.principal(angle)
     if elementary.exact_eighths(angle) is None:
-        return Counter([Turn(angle)])
+        return Tally({Rotation(axis, angle): 1})
     eighths, remainder = elementary.nearest_eighth(angle)
-    return Counter({"operations": 1, "t_gates": eighths % 2, "error": abs(remainder)})
+    return Tally(operations=1, t_gates=eighths % 2, error=abs(remainder))
+
+
+def _conditional(
+    operation: ControlFlowOp, bodies: list[Tally], price: Callable[[Rotation], float] | None
+) -> Tally:
+    """The counts of an ``if``, ``switch`` or ``while``, from those of its bodies."""
+
+    def as_body(counts: Tally) -> Tally:
+        kinds = Counter[Rotation]()
+        for kind, count in counts.rotations.items():
+            kinds[kind._replace(conditional=True)] += count
+        # A body may hold no measurement, so it runs each AND backwards.
+        ands = counts.measured_ands
+        parts = (replace(counts, rotations=kinds), 1), (_MEASURED_AND, -ands), (_FOUR_T_AND, ands)
+        return Tally.total(parts)
+
+    own = Tally(conditionals=1, operations=1, forks=int(len(bodies) > 1))
+    bodies = [as_body(counts) for counts in bodies]
+    if price is not None and bodies:
+        costs = [
+            b.t_gates + sum(n * price(kind) for kind, n in b.rotations.items()) for b in bodies
+        ]
+        bodies = [bodies[costs.index(max(costs))]]
+    found = Tally.total((counts, 1) for counts in (own, *bodies))
+    if isinstance(operation, WhileLoopOp):
+        return replace(found, looped_t_gates=found.t_gates, looped_rotations=found.num_rotations)
+    return found
 
 
 def t_count(circuit: QuantumCircuit) -> int:
@@ -299,10 +283,10 @@ def t_count(circuit: QuantumCircuit) -> int:
         8
     """
     counts = tally(elementary.check_circuit(circuit))
-    if counts.rotations:
+    if counts.num_rotations:
         raise ValueError(
-            f"circuit holds {counts.rotations} rotation(s) with no exact Clifford+T form, so it "
-            "has no T count yet; pass it through to_clifford_t first."
+            f"circuit holds {counts.num_rotations} rotation(s) with no exact Clifford+T form, so "
+            "it has no T count yet; pass it through to_clifford_t first."
         )
     return counts.t_gates
 
@@ -334,6 +318,8 @@ def estimated_t_count(num_qubits: int, epsilon: float) -> float:
         >>> round(estimated_t_count(20, 2**-20), 2)
         4576.16
     """
-    num_qubits = checks.integer("num_qubits", num_qubits, 4, limits.MAX_WINDOW_QUBITS)
+    num_qubits = checks.integer(
+        "num_qubits", num_qubits, MIN_FORMULA_QUBITS, limits.MAX_WINDOW_QUBITS
+    )
     epsilon = checks.between("epsilon", checks.positive("epsilon", epsilon), 0, 1)
     return paper_rotations(num_qubits) * (4.86 - 0.53 * math.log2(epsilon))

@@ -13,18 +13,16 @@ import numpy as np
 from qiskit.circuit import WhileLoopOp
 
 from qiskit_dpss import limits
-from qiskit_dpss.clifford_t import lowering
 from qiskit_dpss.clifford_t.counting import unitary_distance
-from qiskit_dpss.clifford_t.lowering import Branching, Exact, Program, Rotation
+from qiskit_dpss.clifford_t.lowering import Program, Step
 from qiskit_dpss.clifford_t.rotations.approximation import Approximation
 from qiskit_dpss.gates.action import act
 
 #: The diamond distance between any two channels is at most this.
 MAX_DISTANCE = 2.0
 
+#: A run is multiplied out as a dense matrix, and wider ones tighten the bound very little.
 _MAX_RUN_QUBITS = 5
-
-_Run = list[Exact | Rotation]
 
 
 def diamond_error(
@@ -37,8 +35,8 @@ def diamond_error(
     """
     queue = iter(chosen)
 
-    def run_error(run: _Run) -> float:
-        return _run_error(run, [next(queue) for step in run if isinstance(step, Rotation)])
+    def run_error(run: list[Step]) -> float:
+        return _run_error(run, [next(queue) for step in run if step.is_rotation])
 
     return _program_error(program, run_error, single_pass)
 
@@ -47,18 +45,18 @@ def summed_error(program: Program, errors: Sequence[float]) -> float:
     """Bound the distance from nothing but a bound for each rotation."""
     queue = iter(errors)
 
-    def run_error(run: _Run) -> float:
-        return math.fsum(next(queue) for step in run if isinstance(step, Rotation))
+    def run_error(run: list[Step]) -> float:
+        return math.fsum(next(queue) for step in run if step.is_rotation)
 
     return _program_error(program, run_error, single_pass=False)
 
 
 def _program_error(
-    program: Program, run_error: Callable[[_Run], float], single_pass: bool
+    program: Program, run_error: Callable[[list[Step]], float], single_pass: bool
 ) -> float:
     total = program.error
     for part in _parts(program):
-        if isinstance(part, Branching):
+        if isinstance(part, Step):
             worst = max(_program_error(body, run_error, single_pass) for body in part.bodies)
             endless = isinstance(part.operation, WhileLoopOp) and not single_pass
             total += MAX_DISTANCE if endless and worst > limits.ANGLE_TOLERANCE else worst
@@ -67,27 +65,26 @@ def _program_error(
     return min(MAX_DISTANCE, total)
 
 
-def _parts(program: Program) -> Iterator[_Run | Branching]:
+def _parts(program: Program) -> Iterator[list[Step] | Step]:
     """The control flow, and the runs of gates. Each run starts with a rotation."""
-    run: _Run = []
+    run: list[Step] = []
     qubits: set[int] = set()
     for step in program.steps:
-        if isinstance(step, Exact) and step.is_idle:
+        if step.is_idle:
             continue
-        is_gate = isinstance(step, Rotation) or (isinstance(step, Exact) and step.is_gate)
-        if run and (not is_gate or len(qubits.union(step.qubits)) > _MAX_RUN_QUBITS):
+        if run and (not step.is_gate or len(qubits.union(step.qubits)) > _MAX_RUN_QUBITS):
             yield run
             run, qubits = [], set()
-        if isinstance(step, Branching):
+        if step.bodies:
             yield step
-        elif run or isinstance(step, Rotation):
+        elif run or step.is_rotation:
             run.append(step)
             qubits.update(step.qubits)
     if run:
         yield run
 
 
-def _run_error(run: _Run, chosen: list[Approximation]) -> float:
+def _run_error(run: list[Step], chosen: list[Approximation]) -> float:
     separate = math.fsum(approximation.diamond_error for approximation in chosen)
     if len(chosen) == 1:
         return separate
@@ -102,7 +99,7 @@ def _run_error(run: _Run, chosen: list[Approximation]) -> float:
     return min(separate, _success_error(run, iter(chosen)) + failures + rounding)
 
 
-def _success_error(run: _Run, chosen: Iterator[Approximation]) -> float:
+def _success_error(run: list[Step], chosen: Iterator[Approximation]) -> float:
     """The exact distance of a run in which no fallback fails."""
     qubits = sorted({qubit for step in run for qubit in step.qubits})
     size = 2 ** len(qubits)
@@ -111,9 +108,9 @@ def _success_error(run: _Run, chosen: Iterator[Approximation]) -> float:
     pair = pair.reshape(2, *[2] * len(qubits), size)
     for step in run:
         axes = [1 + qubits.index(qubit) for qubit in step.qubits]
-        pair = act(lowering.step_matrix(step), pair, axes)
-        if isinstance(step, Rotation):
-            change = lowering.turned(next(chosen).outcomes[0].change, step.axis)
+        pair = act(step.matrix, pair, axes)
+        if step.is_rotation:
+            change = step.turned(next(chosen).outcomes[0].change)
             pair[1] += act(change, pair[0] + pair[1], [axes[0] - 1])
     exact, difference = pair.reshape(2, size, size)
     return unitary_distance(difference @ exact.conj().T)

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from qiskit_dpss.clifford_t.guarantees import angle_of
 from qiskit_dpss.mps.state import MPS
 from qiskit_dpss.windows.confidence import ROUNDING
 
@@ -22,16 +23,6 @@ from qiskit_dpss.windows.confidence import ROUNDING
 _NODES = chebyshev.chebpts1(26)
 
 _CHUNK = 2**9  # outcomes contracted at once
-
-
-def angle_of(confidence: float) -> float:
-    """Return the angle whose squared cosine is ``confidence``."""
-    return math.asin(math.sqrt(min(max(1 - confidence, 0), 1)))
-
-
-def confidence_of(angle: float) -> float:
-    """Return the squared cosine, which stays 0 past a right angle."""
-    return 1 - math.sin(min(angle, math.pi / 2)) ** 2
 
 
 @dataclass(frozen=True)

@@ -2,136 +2,150 @@
 
 from __future__ import annotations
 
-import dataclasses
+import contextlib
 import functools
 import math
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias, TypeGuard
+from typing import Any, TypeAlias
 
 from qiskit.circuit import CircuitInstruction, QuantumCircuit
 
-from qiskit_dpss.circuits.estimator import Part, PhaseEstimator, Purpose
-from qiskit_dpss.circuits.record import is_intact, record_of
-from qiskit_dpss.clifford_t import assembly, counting, rewriting
-from qiskit_dpss.clifford_t.counting import Tally
+from qiskit_dpss.circuits.estimator import Blueprint, Part, PhaseEstimator, labelled
+from qiskit_dpss.circuits.record import record_of
+from qiskit_dpss.clifford_t import lowering
+from qiskit_dpss.clifford_t.counting import Rotation, Tally, tally
+from qiskit_dpss.clifford_t.rotations import gridsynth, mixed_fallback
+from qiskit_dpss.clifford_t.rotations.approximation import Approximation, Mixture
+from qiskit_dpss.gates.elementary import is_unbound
 
 #: The instructions of a circuit, in order, each after what it is for.
 Labelled: TypeAlias = list[tuple[Part, CircuitInstruction]]
 
-Section = Literal["window", "readout", "state", "query", "synthesised", "added"]
-
-_SECTIONS: dict[Purpose, Section] = {
-    "window": "window",
-    "state": "state",
-    "query": "query",
-    "synthesised": "synthesised",
-    "added": "added",
-}
+#: Each of these purposes has a section. All others belong to that of the readout.
+_SECTIONS = ("window", "state", "query", "synthesised", "added")
 
 
-def is_built_estimator(circuit: QuantumCircuit) -> TypeGuard[PhaseEstimator]:
-    """Say whether a circuit is an estimator that was not edited. Any other counts as plain."""
-    return isinstance(circuit, PhaseEstimator) and is_intact(circuit)
+@dataclass(frozen=True)
+class Original:
+    """A circuit to convert or to count, with its record, which is slow to read."""
 
+    circuit: QuantumCircuit
+    #: ``None`` unless it is an estimator that was not edited.
+    blueprint: Blueprint | None = None
+    items: Labelled = field(default_factory=list)
 
-def check_has_gates(circuit: QuantumCircuit) -> None:
-    """Refuse an estimator whose unitary can be simulated but was never broken into gates."""
-    if is_built_estimator(circuit) and (powers := record_of(circuit).powers) is not None:
-        powers.check_has_gates()
+    @classmethod
+    def of(cls, circuit: QuantumCircuit) -> Original:
+        """Read a circuit. Refuse one whose unitary was never broken into gates."""
+        found = cls(circuit)
+        if isinstance(circuit, PhaseEstimator):
+            with contextlib.suppress(ValueError):
+                found = cls(circuit, record_of(circuit), labelled(circuit))
+        if found.blueprint and found.blueprint.powers is not None:
+            found.blueprint.powers.check_has_gates()
+        return found
 
-
-def section_of(part: Part) -> Section:
-    """Return the section of an instruction. The coins and the offset belong to the readout."""
-    return _SECTIONS.get(part.purpose, "readout")
-
-
-def joined(wires: QuantumCircuit, items: Iterable[CircuitInstruction]) -> QuantumCircuit:
-    """Return a plain circuit of these instructions, on the wires of another."""
-    circuit = assembly.blank(wires)
-    for item in items:
-        circuit.append(item, copy=False)
-    return circuit
-
-
-def split(wires: QuantumCircuit, items: Labelled) -> dict[Section, QuantumCircuit]:
-    """Return the instructions of each section that has any, as a circuit for counting."""
-    groups: dict[Section, list[CircuitInstruction]] = {}
-    for part, item in items:
-        groups.setdefault(section_of(part), []).append(item)
-    return {section: joined(wires, group) for section, group in groups.items()}
+    @property
+    def summary(self) -> dict[str, Any]:
+        """``metadata["clifford_t"]``, if the record shows that it describes these very gates."""
+        found = self.circuit.metadata.get("clifford_t", {})
+        converted = {part.purpose for part, _ in self.items} == {"synthesised"}
+        return found if converted and "max_t_count" in found else {}
 
 
 @dataclass(frozen=True)
 class Ledger:
     """Each section's instructions with their counts. Nothing in it is unrolled."""
 
-    entries: dict[Section, tuple[QuantumCircuit, Tally]]
+    sections: dict[str, tuple[QuantumCircuit, Tally]]
     #: What stands in for each rotation, once the ledger is priced.
-    table: rewriting.Table = field(default_factory=dict)
-    #: How far the readout's mean T count is known to be below its costliest path.
-    spared: float = 0.0
+    table: dict[Rotation, Mixture] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, wires: QuantumCircuit, items: Labelled) -> Ledger:
-        """Count each section of an estimator."""
-        found = split(wires, items).items()
-        return cls({name: (part, counting.tally(part, errors=True)) for name, part in found})
-
-    @classmethod
-    def whole(cls, circuit: QuantumCircuit) -> Ledger:
-        """Count any circuit, as one section."""
-        return cls({"synthesised": (circuit, counting.tally(circuit, errors=True))})
+    def of(cls, circuit: QuantumCircuit, items: Labelled | None = None) -> Ledger:
+        """Count some instructions of an estimator by section, or else a whole circuit as one."""
+        groups: dict[str, list[CircuitInstruction]] = {}
+        for part, item in items or ():
+            groups.setdefault(section_of(part), []).append(item)
+        parts = {name: lowering.blank(circuit, group) for name, group in groups.items()}
+        parts = {"synthesised": circuit} if items is None else parts
+        return cls({name: (part, tally(part, errors=True)) for name, part in parts.items()})
 
     @functools.cached_property
     def total(self) -> Tally:
         """The counts of all sections together."""
-        tallies = [counts for _, counts in self.entries.values()]
-        names = [item.name for item in dataclasses.fields(Tally) if item.name != "turns"]
-        turns = sum((Counter(counts.turns) for counts in tallies), Counter())
-        return Tally(turns, **{name: sum(getattr(t, name) for t in tallies) for name in names})
+        return Tally.total((counts, 1) for _, counts in self.sections.values())
 
-    def only(self, *names: Section) -> Ledger:
+    def only(self, *names: str) -> Ledger:
         """Return the ledger of some sections."""
-        return replace(self, entries={k: v for k, v in self.entries.items() if k in names})
+        return replace(self, sections={k: v for k, v in self.sections.items() if k in names})
 
-    def without(self, *names: Section) -> Ledger:
+    def without(self, *names: str) -> Ledger:
         """Return the ledger of the other sections."""
-        return self.only(*(name for name in self.entries if name not in names))
+        return self.only(*(name for name in self.sections if name not in names))
 
-    def replaced(self, wires: QuantumCircuit, items: Labelled, *names: Section) -> Ledger:
+    def recounted(self, wires: QuantumCircuit, items: Labelled, *names: str) -> Ledger:
         """Count some sections anew, from ``items``."""
-        wanted = [(part, item) for part, item in items if section_of(part) in names]
-        return replace(self, entries=self.without(*names).entries | self.of(wires, wanted).entries)
+        anew = self.of(wires, [pair for pair in items if section_of(pair[0]) in names])
+        return replace(self, sections=self.without(*names).sections | anew.sections)
 
-    def priced(self, request: rewriting.Request) -> Ledger:
-        """Synthesise each distinct rotation, at the request's ``epsilon``."""
-        return replace(self, table=rewriting.mixtures(self.total, request))
+    def priced(self, epsilon: float, fallbacks: bool = False) -> Ledger:
+        """Synthesise each distinct rotation."""
+
+        def mixture(kind: Rotation) -> Mixture:
+            if is_unbound(kind.angle):
+                raise ValueError(
+                    "circuit has an unbound parameter inside a gate's definition; bind it first."
+                )
+            if fallbacks and not kind.conditional:  # A body may hold no measurement.
+                return mixed_fallback.mixture(kind.angle, epsilon)
+            return Mixture.of([(1.0, gridsynth.approximate(kind.angle, epsilon))])
+
+        return replace(self, table={kind: mixture(kind) for kind in self.total.rotations})
 
     @property
     def angle(self) -> float:
         """The sum of the angles by which the gates can turn a state, with one pass of a loop."""
         return self.total.error + math.fsum(
-            count * max(branch.turning for branch in self.table[turn].branches)
-            for turn, count in self.total.turns.items()
+            count * max(branch.turning for branch in self.table[kind].branches)
+            for kind, count in self.total.rotations.items()
+        )
+
+    @property
+    def written_size(self) -> int:
+        """About how many gates the synthesised circuit holds."""
+        return self.total.operations + sum(
+            count * max(branch.num_gates for branch in self.table[kind].branches)
+            for kind, count in self.total.rotations.items()
         )
 
     @functools.cached_property
-    def t_counts(self) -> dict[Section, tuple[float, int | None]]:
-        """The mean and the most T gates of each section."""
-        found = {}
-        for name, (circuit, counts) in self.entries.items():
-            path = rewriting.costliest_path(circuit, counts, self.table)
-            parts = ((self.table[turn], count) for turn, count in path.turns.items())
-            mean, most = rewriting.t_counts(path, parts)
-            found[name] = mean - self.spared * (name == "readout"), most
-        return found
-
-    def figures(self) -> dict[str, float | None]:
-        """Return the T counts of all sections together, under their public names."""
-        maxima = [most for _, most in self.t_counts.values() if most is not None]
+    def paths(self) -> dict[str, Tally]:
+        """Each section's counts with only the costliest body of each conditional."""
+        prices = {kind: mixture.expected_t_count for kind, mixture in self.table.items()}
         return {
-            "expected_t_count": math.fsum(mean for mean, _ in self.t_counts.values()),
-            "max_t_count": sum(maxima) if len(maxima) == len(self.entries) else None,
+            name: tally(circuit, price=prices.__getitem__) if counts.forks else counts
+            for name, (circuit, counts) in self.sections.items()
         }
+
+    def t_counts(
+        self, *names: str, drawn: Iterable[Approximation] | None = None
+    ) -> tuple[float, int | None]:
+        """Return the mean and the most T gates of some sections, or of all.
+
+        ``drawn`` stands in for the rotations outside conditionals. There is no most if a ``while``
+        loop may hold a T gate.
+        """
+        path = Tally.total((self.paths[name], 1) for name in names or self.sections)
+        parts: list[tuple[Mixture | Approximation, int]] = [(item, 1) for item in drawn or ()]
+        kinds = path.rotations.items()
+        parts += [(self.table[k], count) for k, count in kinds if drawn is None or k.conditional]
+        mean = path.t_gates + math.fsum(count * part.expected_t_count for part, count in parts)
+        most = path.t_gates + sum(count * part.max_t_count for part, count in parts)
+        return mean, None if path.looped_t_gates or path.looped_rotations else most
+
+
+def section_of(part: Part) -> str:
+    """Return the section of an instruction."""
+    return part.purpose if part.purpose in _SECTIONS else "readout"

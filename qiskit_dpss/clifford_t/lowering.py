@@ -1,48 +1,53 @@
-"""A circuit flattened into exact Clifford+T operations and the rotations left to approximate."""
+"""A circuit flattened into exact operations and rotations, and written out again in Clifford+T."""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import (
+    AncillaRegister,
     Barrier,
     BoxOp,
     CircuitInstruction,
+    ClassicalRegister,
+    Clbit,
     ControlFlowOp,
     Delay,
     ForLoopOp,
     Gate,
     QuantumCircuit,
+    Qubit,
     WhileLoopOp,
 )
 
 from qiskit_dpss.clifford_t import counting
-from qiskit_dpss.clifford_t.counting import Turn
+from qiskit_dpss.clifford_t.counting import Rotation
 from qiskit_dpss.clifford_t.rotations import gate_sequences
+from qiskit_dpss.clifford_t.rotations.approximation import Approximation
+from qiskit_dpss.clifford_t.rotations.gate_sequences import Word
 from qiskit_dpss.gates import elementary, logical_and
-from qiskit_dpss.gates.nesting import loop_passes
+from qiskit_dpss.gates.nesting import Fold, loop_passes
 from qiskit_dpss.synthesis.staircase import rz
 
-Wires = tuple[int, ...]
 
-
-@dataclass(frozen=True)
-class Exact:
-    """An operation that is written out as it is, or the uncomputation of an AND."""
+class Step(NamedTuple):
+    """A rotation, an AND to undo, a conditional with its bodies, or an operation to keep."""
 
     operation: Any
-    qubits: Wires
-    clbits: Wires = ()
+    qubits: tuple[int, ...]
+    clbits: tuple[int, ...] = ()
+    #: Each numbers the wires of its own block.
+    bodies: tuple[Program, ...] = ()
 
     @property
-    def is_gate(self) -> bool:
-        """Whether it has a matrix."""
-        return isinstance(self.operation, Gate) and not self.uncomputes
+    def is_rotation(self) -> bool:
+        """Whether it must be approximated."""
+        return isinstance(self.operation, Rotation)
 
     @property
     def uncomputes(self) -> bool:
@@ -50,31 +55,29 @@ class Exact:
         return isinstance(self.operation, logical_and.UncomputeAnd)
 
     @property
+    def is_gate(self) -> bool:
+        """Whether it has a matrix."""
+        return isinstance(self.operation, Gate | Rotation) and not self.uncomputes
+
+    @property
     def is_idle(self) -> bool:
         """Whether it leaves the state alone."""
         return isinstance(self.operation, Barrier | Delay)
 
+    @property
+    def matrix(self) -> np.ndarray:
+        """The exact unitary of a gate."""
+        if self.is_rotation:
+            return self.turned(rz(self.operation.angle))
+        return gate_sequences.gate_matrix(self.operation.name)
 
-@dataclass(frozen=True)
-class Rotation:
-    """A rotation of one qubit about the x, y or z axis, by no multiple of π/4."""
-
-    axis: str
-    angle: float
-    qubits: Wires
-
-
-@dataclass(frozen=True)
-class Branching:
-    """An ``if``, ``switch`` or ``while``. Each body numbers the wires of its own block."""
-
-    operation: ControlFlowOp
-    qubits: Wires
-    clbits: Wires
-    bodies: tuple[Program, ...]
+    def turned(self, matrix: np.ndarray) -> np.ndarray:
+        """Bring an operator that was written for a z rotation to this rotation's frame."""
+        frame = _FRAMES[self.operation.axis]
+        return frame @ matrix @ frame.conj().T
 
 
-Step = Exact | Rotation | Branching
+_FRAMES = {axis: gate_sequences.matrix(pair[1]) for axis, pair in gate_sequences.FRAMES.items()}
 
 
 @dataclass(frozen=True)
@@ -88,90 +91,78 @@ class Program:
     @property
     def is_unitary(self) -> bool:
         """Whether it holds no measurement, reset or control flow."""
-        return all(
-            isinstance(step, Rotation)
-            or (isinstance(step, Exact) and (step.is_gate or step.is_idle))
-            for step in self.steps
-        )
+        return all(step.is_gate or step.is_idle for step in self.steps)
 
     @property
     def has_loop(self) -> bool:
         """Whether it holds a ``while`` loop at any depth."""
         return any(
-            isinstance(step.operation, WhileLoopOp) or any(body.has_loop for body in step.bodies)
+            isinstance(step.operation, WhileLoopOp) or body.has_loop
             for step in self.steps
-            if isinstance(step, Branching)
+            for body in step.bodies
         )
 
-    def rotations(self, conditional: bool = False) -> Iterator[Turn]:
+    def rotations(self) -> Iterator[Rotation]:
         """Every rotation, bodies included, in the order in which approximations are listed."""
         for step in self.steps:
-            if isinstance(step, Rotation):
-                yield Turn(step.angle, conditional)
-            elif isinstance(step, Branching):
-                for body in step.bodies:
-                    yield from body.rotations(conditional=True)
+            if step.is_rotation:
+                yield step.operation
+            for body in step.bodies:
+                yield from (kind._replace(conditional=True) for kind in body.rotations())
 
 
 def lower(circuit: QuantumCircuit) -> Program:
     """Flatten a circuit whose parameters are bound and whose size has been checked."""
-    return _Lowering().block(circuit)
+    return _of_circuit(circuit, Fold(_of_operation))
 
 
-class _Lowering:
-    """Remembers the steps of each custom gate on each set of wires, so that repeats share them."""
-
-    def __init__(self) -> None:
-        self._seen: dict[tuple[int, Wires, Wires], tuple[Any, Program]] = {}
-
-    def block(self, circuit: QuantumCircuit) -> Program:
-        return self._circuit(
-            circuit, tuple(range(circuit.num_qubits)), tuple(range(circuit.num_clbits))
-        )
-
-    def _circuit(self, circuit: QuantumCircuit, qubits: Wires, clbits: Wires) -> Program:
-        wire = dict(zip([*circuit.qubits, *circuit.clbits], qubits + clbits, strict=True))
-        parts = [
-            self._instruction(
-                item, tuple(wire[bit] for bit in item.qubits), tuple(wire[b] for b in item.clbits)
-            )
-            for item in counting.instructions(circuit)
-        ]
-        return _joined([Program((), float(circuit.global_phase)), *parts])
-
-    def _instruction(self, item: CircuitInstruction, qubits: Wires, clbits: Wires) -> Program:
+def _of_circuit(circuit: QuantumCircuit, fold: Fold[Program]) -> Program:
+    place = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
+    parts = [Program((), float(circuit.global_phase))]
+    for item in counting.instructions(circuit):
+        qubits, clbits = (tuple(map(place.__getitem__, b)) for b in (item.qubits, item.clbits))
         if elementary.is_kept(item):
-            return Program((Exact(item.operation, qubits, clbits),))
-        if axis := elementary.rotation_axis(item):
-            return _rotation(item.name, axis, elementary.principal(item.params[0]), qubits)
-        operation = item.operation
-        key = id(operation), qubits, clbits
-        if key not in self._seen:
-            self._seen[key] = operation, self._composite(operation, qubits, clbits)
-        return self._seen[key][1]
+            parts.append(Program((Step(item.operation, qubits, clbits),)))
+        elif axis := elementary.rotation_axis(item):
+            parts.append(_rotation(item.name, axis, elementary.principal(item.params[0]), qubits))
+        else:
+            parts.append(_placed(fold(item.operation), qubits, clbits))
+    return _joined(parts)
 
-    def _composite(self, operation: Any, qubits: Wires, clbits: Wires) -> Program:
-        if isinstance(operation, logical_and.ComputeAnd):
-            return self._circuit(logical_and.four_t_and(), qubits, clbits)
-        if isinstance(operation, logical_and.UncomputeAnd):
-            return Program((Exact(operation, qubits),))
-        if isinstance(operation, ForLoopOp):
-            passes = loop_passes(operation)
-            return _joined(
-                [part for body, n in passes for part in [self._circuit(body, qubits, clbits)] * n]
-            )
-        if isinstance(operation, BoxOp):
-            return self._circuit(operation.blocks[0], qubits, clbits)
-        if isinstance(operation, ControlFlowOp):
-            if not isinstance(operation, WhileLoopOp) and all(
-                elementary.is_kept(item) for block in operation.blocks for item in block.data
-            ):
-                return Program((Exact(operation, qubits, clbits),))
-            bodies = tuple(self.block(block) for block in operation.blocks)
-            return Program((Branching(operation, qubits, clbits, bodies),))
-        definition = elementary.definition_of(operation)
-        defect = Program((), error=counting.definition_error(operation, definition))
-        return _joined([self._circuit(definition, qubits, clbits), defect])
+
+def _of_operation(operation: Any, fold: Fold[Program]) -> Program:
+    whole = Step(operation, tuple(range(operation.num_qubits)), tuple(range(operation.num_clbits)))
+    if whole.uncomputes:
+        return Program((whole,))
+    if isinstance(operation, logical_and.ComputeAnd):
+        return _of_circuit(logical_and.four_t_and(), fold)
+    if isinstance(operation, ForLoopOp):
+        passes = loop_passes(operation)
+        return _joined([part for body, n in passes for part in [_of_circuit(body, fold)] * n])
+    if isinstance(operation, BoxOp):
+        return _of_circuit(operation.blocks[0], fold)
+    if isinstance(operation, ControlFlowOp):
+        items = (item for block in operation.blocks for item in block.data)
+        if isinstance(operation, WhileLoopOp) or not all(map(elementary.is_kept, items)):
+            whole = whole._replace(bodies=tuple(_of_circuit(b, fold) for b in operation.blocks))
+        return Program((whole,))
+    definition = elementary.definition_of(operation)
+    defect = Program((), error=counting.definition_error(operation, definition))
+    return _joined([_of_circuit(definition, fold), defect])
+
+
+def _placed(program: Program, qubits: tuple[int, ...], clbits: tuple[int, ...]) -> Program:
+    """Move a gate's program to its wires. A step that is repeated stays one object."""
+    if qubits + clbits == (*range(len(qubits)), *range(len(clbits))):
+        return program
+    moved = {
+        key: step._replace(
+            qubits=tuple(qubits[i] for i in step.qubits),
+            clbits=tuple(clbits[i] for i in step.clbits),
+        )
+        for key, step in {id(step): step for step in program.steps}.items()
+    }
+    return Program(tuple(moved[id(step)] for step in program.steps), program.phase, program.error)
 
 
 def _joined(parts: list[Program]) -> Program:
@@ -182,29 +173,122 @@ def _joined(parts: list[Program]) -> Program:
     )
 
 
-def _rotation(name: str, axis: str, angle: float, qubits: Wires) -> Program:
+def _rotation(name: str, axis: str, angle: float, qubits: tuple[int, ...]) -> Program:
     phase = 0.0 if name.startswith("r") else angle / 2  # P(θ) = e^(iθ/2) R_z(θ)
     if elementary.exact_eighths(angle) is None:
-        return Program((Rotation(axis, angle, qubits),), phase)
+        return Program((Step(Rotation(axis, angle), qubits),), phase)
     eighths, remainder = elementary.nearest_eighth(angle)
     before, after = gate_sequences.FRAMES[axis]
     word = before + gate_sequences.T_POWERS[eighths % 8] + after if eighths % 8 else ()
-    steps = tuple(Exact(gate_sequences.GATES[letter], qubits) for letter in word)
+    steps = tuple(Step(gate_sequences.GATES[letter], qubits) for letter in word)
     return Program(steps, phase - eighths * math.pi / 8, abs(remainder))
 
 
+def write(source: QuantumCircuit, program: Program, chosen: list[Approximation]) -> QuantumCircuit:
+    """A plain circuit on the wires of ``source``, a bit for ANDs, and last those for fallbacks."""
+    circuit, scratch = blank(source), None
+    if any(step.uncomputes for step in program.steps):
+        circuit.add_register(ClassicalRegister(1, unused_name(source, "uncomputed")))
+        scratch = circuit.clbits[-1]
+    if any(approximation.correction is not None for approximation in chosen):
+        circuit.add_register(AncillaRegister(1, unused_name(source, "fallback")))
+        circuit.add_register(ClassicalRegister(1, unused_name(source, "fallback_failed")))
+    _fill(circuit, program, iter(chosen), scratch)
+    return circuit
+
+
+def blank(source: QuantumCircuit, items: Iterable[CircuitInstruction] = ()) -> QuantumCircuit:
+    """A plain circuit with the wires and variables of ``source``, and only these ``items``."""
+    circuit = QuantumCircuit(
+        list(source.qubits),
+        list(source.clbits),
+        *source.qregs,
+        *source.cregs,
+        name=source.name,
+        inputs=source.iter_input_vars(),
+        captures=source.iter_captures(),
+    )
+    for variable in source.iter_declared_vars():
+        circuit.add_uninitialized_var(variable)
+    for stretch in source.iter_declared_stretches():
+        circuit.add_stretch(stretch)
+    for item in items:
+        circuit.append(item, copy=False)
+    return circuit
+
+
+def unused_name(source: QuantumCircuit, name: str) -> str:
+    """A name for a new register, as near to ``name`` as those of ``source`` allow."""
+    taken = {item.name for item in (*source.qregs, *source.cregs, *source.iter_vars())}
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _fill(
+    circuit: QuantumCircuit,
+    program: Program,
+    chosen: Iterator[Approximation],
+    scratch: Clbit | None = None,
+) -> None:
+    qubits, clbits = list(circuit.qubits), list(circuit.clbits)
+    circuit.global_phase += program.phase
+    for step in program.steps:
+        if step.is_rotation:
+            _rotate(circuit, qubits[step.qubits[0]], step.operation.axis, next(chosen))
+            continue
+        if step.uncomputes:
+            first, second, target = wires = [qubits[i] for i in step.qubits]
+            if scratch is None:  # A body may hold no measurement.
+                circuit.compose(_and_backwards(), wires, inplace=True)
+            else:
+                logical_and.measure_and(circuit, first, second, target, scratch)
+            continue
+        operation = step.operation
+        if step.bodies:
+            blocks = [blank(block) for block in operation.blocks]
+            for block, body in zip(blocks, step.bodies, strict=True):
+                _fill(block, body, chosen)
+            operation = operation.replace_blocks(blocks)
+        circuit.append(
+            operation,
+            [qubits[i] for i in step.qubits],
+            [clbits[i] for i in step.clbits],
+            copy=False,
+        )
+
+
+def _rotate(circuit: QuantumCircuit, qubit: Qubit, axis: str, approximation: Approximation) -> None:
+    def play(word: Word) -> None:
+        circuit.compose(word_circuit(word), [qubit], inplace=True, copy=False)
+
+    before, after = gate_sequences.FRAMES[axis]
+    circuit.global_phase -= approximation.outcomes[0].phase
+    if approximation.correction is None:
+        play(before + approximation.word + after)
+        return
+    ancilla, failed = circuit.qubits[-1], circuit.clbits[-1]
+    play(before)
+    circuit.cx(qubit, ancilla)
+    play(approximation.word)
+    circuit.cx(qubit, ancilla)
+    circuit.measure(ancilla, failed)
+    circuit.reset(ancilla)
+    with circuit.if_test((failed, 1)):
+        play(approximation.correction)
+    play(after)
+
+
 @functools.cache
-def _frame(axis: str) -> np.ndarray:
-    return gate_sequences.matrix(gate_sequences.FRAMES[axis][1])
+def _and_backwards() -> QuantumCircuit:
+    gates = logical_and.four_t_and().inverse()
+    return write(gates, lower(gates), [])
 
 
-def turned(matrix: np.ndarray, axis: str) -> np.ndarray:
-    """An operator written for a z rotation, in the frame of a rotation about ``axis``."""
-    return _frame(axis) @ matrix @ _frame(axis).conj().T
-
-
-def step_matrix(step: Exact | Rotation) -> np.ndarray:
-    """The exact unitary of a gate."""
-    if isinstance(step, Rotation):
-        return turned(rz(step.angle), step.axis)
-    return gate_sequences.gate_matrix(step.operation.name)
+@functools.lru_cache(maxsize=1024)
+def word_circuit(word: Word) -> QuantumCircuit:
+    """A word as a circuit, which its users share and must not change."""
+    circuit = QuantumCircuit(1)
+    for name in word:
+        getattr(circuit, name)(0)
+    return circuit

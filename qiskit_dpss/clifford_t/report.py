@@ -2,39 +2,28 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_dpss import checks, limits
 from qiskit_dpss.checks import SeedLike
-from qiskit_dpss.circuits.estimator import labelled
 from qiskit_dpss.circuits.experiment import Experiment
-from qiskit_dpss.circuits.record import RecordedCircuit, is_intact, record_of
-from qiskit_dpss.clifford_t import counting, diamond, promises, recipe, rewriting
-from qiskit_dpss.clifford_t.conversion import final_figures
-from qiskit_dpss.clifford_t.counting import Tally
-from qiskit_dpss.clifford_t.ledger import Ledger, Section, check_has_gates, is_built_estimator
-from qiskit_dpss.clifford_t.rewriting import Request
-from qiskit_dpss.results.decoder import Decoder
+from qiskit_dpss.clifford_t import conversion, counting, diamond, guarantees
+from qiskit_dpss.clifford_t.ledger import Original
+from qiskit_dpss.clifford_t.plan import Accuracy
 
-#: The paper's circuit has special first sites on this many qubits.
-_MIN_FORMULA_QUBITS = 4
-
-#: A circuit of up to this many gates is written out, which gives a tighter diamond error.
-_MAX_QUICK_GATES = 2 * 10**5
-
-_SPLIT: dict[Section, str] = {
+#: The field for each section of an estimator.
+_SPLIT = {
     "window": "window_t_count",
     "readout": "readout_t_count",
     "state": "trial_state_t_count",
     "query": "query_t_count",
 }
 
-#: The figures that add up over the shots.
+#: The fields that add up over the shots.
 _TOTALS = (
     *("num_queries", "rotations", "two_qubit_gates", "toffolis", "exact_t_gates", "conditionals"),
     *("expected_t_count", "max_t_count", *_SPLIT.values(), "other_t_count", "estimated_t_count"),
@@ -45,7 +34,7 @@ _TOTALS = (
 class CostReport:
     """The cost of a circuit, as :func:`cost_report` finds it. It prints as a table.
 
-    A figure that does not apply is ``None``, and is left out of the table. For an experiment, the
+    A field that does not apply is ``None``, and is left out of the table. For an experiment, the
     queries and all gate counts are totals over its shots.
 
     Attributes:
@@ -56,7 +45,8 @@ class CostReport:
         two_qubit_gates: The two-qubit Clifford gates, apart from those inside Toffolis.
         toffolis: The Toffoli gates.
         exact_t_gates: The T gates that are there before any rotation is approximated, with seven
-            for each Toffoli, or four if it is an AND.
+            for each Toffoli, or four if it is an AND. Of a conditional's bodies, only the one
+            with the most counts.
         conditionals: The ``if``, ``switch`` and ``while`` operations, before any fallback.
         method: The method of Clifford+T synthesis.
         expected_t_count: The T gates that the whole synthesised circuit runs, on average.
@@ -112,7 +102,8 @@ class CostReport:
     estimate_epsilon: float | None = None
 
     def __str__(self) -> str:
-        figures = [
+        error = None if self.shot_confidence else self.diamond_error
+        entries = [
             ("qubits", self.num_qubits, ","),
             ("shots, all counted below", self.shots, ","),
             ("queries", self.num_queries, ","),
@@ -122,11 +113,7 @@ class CostReport:
             ("exact T gates", self.exact_t_gates, ","),
             ("conditionals", self.conditionals, ","),
             (f"T gates, whole circuit ({self.method})", self.expected_t_count, ",.0f"),
-            (
-                "  diamond error, at most",
-                None if self.shot_confidence else self.diamond_error,
-                ".2e",
-            ),
+            ("  diamond error, at most", error, ".2e"),
             ("  infidelity", self.infidelity, ".2e"),
             ("  window", self.window_t_count, ",.0f"),
             ("  readout", self.readout_t_count, ",.0f"),
@@ -138,7 +125,7 @@ class CostReport:
             ("T gates, paper's formula (preparation only)", self.estimated_t_count, ",.0f"),
             ("  at epsilon", self.estimate_epsilon, ".2e"),
         ]
-        rows = [(label, format(value, spec)) for label, value, spec in figures if value is not None]
+        rows = [(label, format(value, spec)) for label, value, spec in entries if value is not None]
         left, right = (max(map(len, column)) for column in zip(*rows, strict=True))
         return "\n".join(f"{label:<{left}}  {text:>{right}}" for label, text in rows)
 
@@ -181,19 +168,24 @@ def cost_report(
     Args:
         circuit: Any circuit, or an experiment such as an :class:`EnergyExperiment`. A circuit's
             parameters may be unbound unless an accuracy is given.
-        confidence: The confidence to keep, as for :func:`to_clifford_t`. For an experiment it is
-            that of the interval from all the shots.
-        epsilon: The error of each rotation, as for :func:`to_clifford_t`.
-        max_infidelity: The error of the prepared state, as for :func:`to_clifford_t`.
-        method: The method of synthesis, as for :func:`to_clifford_t`.
-        seed: The seed of the synthesis, as for :func:`to_clifford_t`.
+        confidence: For a phase-estimation circuit, the confidence to keep at the same half-width.
+            For an experiment, that of the interval from all its shots. It must be below their own.
+        epsilon: In place of that, the diamond distance allowed for each rotation, from 1e-12 to
+            below 1.
+        max_infidelity: In place of either, the infidelity allowed in the state that a unitary
+            circuit prepares from all zeros, from 1e-15 to below 1.
+        method: ``"gridsynth"``, or ``"mixed_fallback"``, which takes fewer T gates but needs
+            Qualtran and an ancilla, and cannot be held to a ``confidence``.
+        seed: Picks the branch of each mixture of mixed fallback. ``None`` acts as 0.
 
     Returns:
-        The counts.
+        The counts, which print as a table.
 
     Raises:
         TypeError: If an argument has the wrong type.
-        ValueError: If a gate has no definition, or as for :func:`to_clifford_t`.
+        ValueError: If an argument is out of range; if a gate has no definition; if more than one
+            accuracy is given, or one that the circuit cannot be held to; or if ``confidence``
+            leaves no slack, or is asked of an edited circuit.
         ImportError: If T gates are counted by mixed fallback and Qualtran is not installed.
 
     Examples:
@@ -204,9 +196,9 @@ def cost_report(
         >>> report.rotations, report.two_qubit_gates, report.toffolis
         (3, 2, 1)
     """
-    request = Request.of(epsilon, max_infidelity, method, seed)
+    accuracy = Accuracy.of(confidence, epsilon, max_infidelity, method, seed)
     if isinstance(circuit, QuantumCircuit):
-        return _report(circuit, None, confidence, request)
+        return _report(Original.of(circuit), None, accuracy)
     if not (
         isinstance(getattr(circuit, "circuit", None), QuantumCircuit) and hasattr(circuit, "shots")
     ):
@@ -214,113 +206,77 @@ def cost_report(
             f"circuit is a {type(circuit).__name__}; pass a QuantumCircuit, appending a lone gate "
             "to one first, or an experiment."
         )
-    qpe, shots = circuit.circuit, checks.integer("shots", circuit.shots, 1, limits.MAX_SHOTS)
-    if confidence is None and not request.has_accuracy and is_built_estimator(qpe):
-        confidence = promises.default_confidence(record_of(qpe).decoder, shots)
-    once = _report(qpe, shots, confidence, request)
+    shots = checks.integer("shots", circuit.shots, 1, limits.MAX_SHOTS)
+    original = Original.of(circuit.circuit)
+    if original.blueprint is not None and not (epsilon or max_infidelity):
+        decoder = original.blueprint.decoder
+        wanted = accuracy.confidence or guarantees.default_confidence(decoder, shots)
+        accuracy = replace(accuracy, confidence=guarantees.shot_confidence(decoder, shots, wanted))
+    once = _report(original, shots, accuracy)
     totals = {key: shots * each for key in _TOTALS if (each := getattr(once, key)) is not None}
-    return dataclasses.replace(once, shots=shots, **totals)
+    return replace(once, shots=shots, **totals)
 
 
-def _report(
-    circuit: QuantumCircuit, shots: int | None, confidence: float | None, request: Request
-) -> CostReport:
-    """The cost of one shot. With ``shots``, confidences are those of the interval from all."""
-    check_has_gates(circuit)
-    if confidence is not None:
-        confidence = promises.check_confidence(circuit, confidence, request)
-        if shots is not None:
-            confidence = promises.shot_confidence(record_of(circuit).decoder, shots, confidence)
-    elif request.has_accuracy:
-        rewriting.check_synthesisable(circuit, request)
-    counts, decoder = counting.tally(circuit), None
-    figures: dict[str, Any] = {}
-    if final := final_figures(circuit):
-        decoder = record_of(circuit).decoder
-        if (confidence or 0) <= decoder.confidence and request.max_infidelity is None:
-            figures = final | {"shot_confidence": confidence}
-    if not figures and confidence is not None:
-        found = recipe.plan(circuit, confidence)
-        figures = rewriting.with_earlier_errors(circuit.metadata, found.figures())
-        figures |= _split(found.ledger) | {"shot_confidence": confidence}
-        decoder = promises.after_angle(record_of(circuit).decoder, found.confidence)
-    elif not figures and request.has_accuracy:
-        figures, decoder = _synthesised(circuit, counts, request)
-    elif not figures and not counts.rotations:
-        path = rewriting.costliest_path(circuit, counts, {})
-        figures = {"max_t_count": rewriting.t_counts(path, [])[1]}
-    if request.has_accuracy:
-        figures |= _estimated(circuit, request)
+def _report(original: Original, shots: int | None, accuracy: Accuracy) -> CostReport:
+    """The cost of one shot. With ``shots``, the confidence is that of the interval from all."""
+    circuit, decoder = original.circuit, None
+    if accuracy.is_set:
+        accuracy.check(circuit)
+    counts = counting.tally(circuit)
+    path = counting.tally(circuit, price=lambda _: 0) if counts.forks else counts
+    found: dict[str, Any] = {}
+    if original.blueprint and conversion.is_done(original, accuracy):
+        found, decoder = dict(original.summary), original.blueprint.decoder
+    elif accuracy.is_set:
+        plan = conversion.make_plan(original, accuracy, to_write=False)
+        found, decoder = conversion.summary_of(plan, circuit) | _split(plan.means), plan.decoder
+        if accuracy.epsilon and not plan.steps and found["diamond_error"] == diamond.MAX_DISTANCE:
+            del found["diamond_error"]  # The plain sum says nothing.
+    elif not (counts.num_rotations or path.looped_t_gates):
+        found["max_t_count"] = path.t_gates
     if decoder is not None:
-        own = decoder.confidence
-        figures["confidence"] = (
-            own if shots is None else promises.interval_confidence(decoder, shots)
+        found["confidence"] = (
+            guarantees.interval_confidence(decoder, shots) if shots else decoder.confidence
         )
-    names = {item.name for item in dataclasses.fields(CostReport)} - {"rotations"}
-    return CostReport(
-        num_qubits=circuit.num_qubits,
-        num_queries=_figure(circuit, "num_queries"),
-        rotations=counts.rotations,
-        two_qubit_gates=counts.two_qubit_gates,
-        toffolis=counts.toffolis,
-        exact_t_gates=counts.t_gates,
-        conditionals=counts.conditionals,
-        **{key: value for key, value in figures.items() if key in names},
-    )
+    found |= _estimated(circuit, accuracy) | {
+        "num_qubits": circuit.num_qubits,
+        "num_queries": _attribute(circuit, "num_queries"),
+        "rotations": counts.num_rotations,
+        "two_qubit_gates": counts.two_qubit_gates,
+        "toffolis": counts.toffolis,
+        "exact_t_gates": path.t_gates,
+        "conditionals": counts.conditionals,
+        "shot_confidence": accuracy.confidence,
+    }
+    return CostReport(**{f.name: found[f.name] for f in fields(CostReport) if f.name in found})
 
 
-def _synthesised(
-    circuit: QuantumCircuit, counts: Tally, request: Request
-) -> tuple[dict[str, Any], Decoder | None]:
-    """The figures at an ``epsilon`` or an infidelity, and an estimator's new decoder."""
-    is_estimator, is_long = is_built_estimator(circuit), False
-    figures: dict[str, Any] = {}
-    if request.epsilon is not None:
-        ledger = Ledger.of(circuit, labelled(circuit)) if is_estimator else Ledger.whole(circuit)
-        ledger = ledger.priced(request)
-        # Which branches a seed draws is known only by drawing them all.
-        most = limits.MAX_WRITTEN_GATES if request.fallbacks else _MAX_QUICK_GATES
-        is_long = rewriting.written_size(counts, ledger.table) > most
-        error = diamond.MAX_DISTANCE if counts.looped_rotations else 2 * ledger.angle
-        figures = {"method": request.method, "diamond_error": error, **ledger.figures()}
-        if is_estimator and not request.fallbacks:
-            figures |= _split(ledger)
-    if not is_long:
-        figures |= rewriting.rewrite(circuit, request)[1]
-    decoder = None
-    if is_estimator:
-        decoder = promises.estimator_after_error(circuit, figures["diamond_error"])
-    figures = rewriting.with_earlier_errors(circuit.metadata, figures)
-    if is_long and figures["diamond_error"] == diamond.MAX_DISTANCE:
-        del figures["diamond_error"]
-    return figures, decoder
-
-
-def _split(ledger: Ledger) -> dict[str, float]:
+def _split(means: dict[str, float]) -> dict[str, float]:
     """The mean T count of each section, unless an earlier synthesis has merged them."""
-    means = {name: mean for name, (mean, _) in ledger.t_counts.items()}
-    if "synthesised" in means:
+    if not means or "synthesised" in means:
         return {}
     split = {field: means.get(name, 0.0) for name, field in _SPLIT.items()}
     return split | ({"other_t_count": means["added"]} if "added" in means else {})
 
 
-def _figure(circuit: QuantumCircuit, name: str) -> int | None:
-    """One of a circuit's own figures, unless it has none or was edited."""
-    if isinstance(circuit, RecordedCircuit) and not is_intact(circuit):
+def _attribute(circuit: QuantumCircuit, name: str) -> int | None:
+    """One of a circuit's own numbers, unless it has none or was edited."""
+    try:
+        return getattr(circuit, name, None)
+    except ValueError:
         return None
-    return getattr(circuit, name, None)
 
 
-def _estimated(circuit: QuantumCircuit, request: Request) -> dict[str, Any]:
-    dimension = _figure(circuit, "dimension")
+def _estimated(circuit: QuantumCircuit, accuracy: Accuracy) -> dict[str, Any]:
+    """The paper's formula, given an error and a window of a size that it covers."""
+    if not (accuracy.epsilon or accuracy.max_infidelity):
+        return {}
+    dimension = _attribute(circuit, "dimension")
     size = circuit.num_qubits if dimension is None else (dimension - 1).bit_length()
-    if not _MIN_FORMULA_QUBITS <= size <= limits.MAX_WINDOW_QUBITS:
+    if not counting.MIN_FORMULA_QUBITS <= size <= limits.MAX_WINDOW_QUBITS:
         return {}
     # A mixture's diamond distance ε costs a state at most ε/2 of its fidelity.
-    share = 2 * (request.max_infidelity or 0) / counting.paper_rotations(size)
-    epsilon = request.epsilon or share
-    return {
-        "estimated_t_count": counting.estimated_t_count(size, epsilon),
-        "estimate_epsilon": epsilon,
-    }
+    share = 2 * (accuracy.max_infidelity or 0) / counting.paper_rotations(size)
+    epsilon = accuracy.epsilon or share
+    estimate = counting.estimated_t_count(size, epsilon)
+    return {"estimated_t_count": estimate, "estimate_epsilon": epsilon}

@@ -13,13 +13,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_dpss.clifford_t import lowering
-from qiskit_dpss.clifford_t.lowering import Exact, Program, Rotation
+from qiskit_dpss.clifford_t.lowering import Program, Step
 from qiskit_dpss.clifford_t.rotations import gate_sequences
 from qiskit_dpss.clifford_t.rotations.approximation import Approximation
 from qiskit_dpss.gates.action import act
 
-#: Most axes, of length 2, of an evolved tensor.
+#: Most axes, of length 2, of an evolved tensor, which then takes a megabyte.
 _MAX_AXES = 16
 
 #: Most entries that one evolution may update, which is some tens of seconds of work.
@@ -32,20 +31,16 @@ _MAX_BLOCK_ENTRIES = 2**17
 
 @dataclass(frozen=True)
 class Event:
-    """One gate, placed among the live qubits.
+    """One gate, placed among the live qubits."""
 
-    Attributes:
-        step: The gate.
-        rotation: Its position among the program's rotations, if it is one.
-        fresh: How many qubits join the end of the live list before it.
-        slots: The positions of its qubits in the live list.
-        finished: The positions that are traced out after it, in descending order.
-    """
-
-    step: Exact | Rotation
+    step: Step
+    #: Its position among the program's rotations, if it is one.
     rotation: int | None
+    #: How many qubits join the end of the live list before it.
     fresh: int
+    #: The positions of its qubits in the live list.
     slots: tuple[int, ...]
+    #: The positions that are traced out after it, in descending order.
     finished: tuple[int, ...]
 
 
@@ -58,7 +53,7 @@ class StateErrors:
 
     @classmethod
     def of(cls, program: Program) -> StateErrors:
-        """Plan the sweep of a unitary program."""
+        """Order the gates of a unitary program."""
         gates = _light_cone(program)
         last = {qubit: i for i, (step, _) in enumerate(gates) for qubit in step.qubits}
         live: list[int] = []
@@ -102,8 +97,8 @@ class StateErrors:
         pair = np.array([1, 0], dtype=complex)
         for event in self.events:
             pair = _evolved(pair, event, copies)
-            if event.rotation is not None and isinstance(event.step, Rotation):
-                change = _error_change(chosen[event.rotation], event.step.axis, fallbacks)
+            if event.rotation is not None:
+                change = _error_change(chosen[event.rotation], event.step, fallbacks)
                 axes = [copies * event.slots[0] + copy for copy in range(0, copies, 2)]
                 pair[1] += act(change, pair[0] + pair[1], axes)
             pair = _traced(pair, event, copies)
@@ -123,8 +118,8 @@ class StateErrors:
         moments = np.zeros((3 * limit, 3 * limit + 1))
         for event in self.events:
             stack = _evolved(stack, event, 2)
-            if event.rotation is not None and isinstance(event.step, Rotation):
-                paulis = lowering.turned(gate_sequences.PAULIS, event.step.axis)
+            if event.rotation is not None:
+                paulis = event.step.turned(gate_sequences.PAULIS)
                 axis = 2 * event.slots[0]
                 stack = np.concatenate([stack, [act(p, stack[0], [axis]) for p in paulis]])
                 row = 3 * len(block)
@@ -137,16 +132,16 @@ class StateErrors:
             stack = _traced(stack, event, 2)
 
 
-def _light_cone(program: Program) -> list[tuple[Exact | Rotation, int | None]]:
+def _light_cone(program: Program) -> list[tuple[Step, int | None]]:
     """The gates that come before some rotation. All others cancel from the overlap."""
-    remaining = sum(isinstance(step, Rotation) for step in program.steps)
+    remaining = sum(step.is_rotation for step in program.steps)
     needed: set[int] = set()
-    gates: list[tuple[Exact | Rotation, int | None]] = []
+    gates: list[tuple[Step, int | None]] = []
     for step in reversed(program.steps):
-        if isinstance(step, Rotation):
+        if step.is_rotation:
             remaining -= 1
             gates.append((step, remaining))
-        elif isinstance(step, Exact) and step.is_gate and needed.intersection(step.qubits):
+        elif step.is_gate and needed.intersection(step.qubits):
             gates.append((step, None))
         else:
             continue
@@ -154,7 +149,7 @@ def _light_cone(program: Program) -> list[tuple[Exact | Rotation, int | None]]:
     return gates[::-1]
 
 
-def finishing_order(steps: list[Exact | Rotation], goals: list[int]) -> Iterator[int]:
+def finishing_order(steps: list[Step], goals: list[int]) -> Iterator[int]:
     """The positions of the steps, each put off until one of ``goals`` depends on it."""
     latest: dict[int, int] = {}
     parents = {}
@@ -177,7 +172,7 @@ def _evolved(stack: np.ndarray, event: Event, copies: int) -> np.ndarray:
     """
     if added := copies * event.fresh:
         stack = np.multiply.outer(stack, np.eye(1, 2**added).reshape([2] * added))
-    matrix = lowering.step_matrix(event.step)
+    matrix = event.step.matrix
     for copy in range(copies):
         axes = [1 + copies * slot + copy for slot in event.slots]
         stack = act(matrix.conj() if copy in (1, 2) else matrix, stack, axes)
@@ -191,13 +186,13 @@ def _traced(stack: np.ndarray, event: Event, copies: int) -> np.ndarray:
     return stack
 
 
-def _error_change(approximation: Approximation, axis: str, doubled: bool) -> np.ndarray:
+def _error_change(approximation: Approximation, step: Step, doubled: bool) -> np.ndarray:
     """The error less the identity, on the ket or else averaged on the ket and its conjugate."""
     if not doubled:
-        return lowering.turned(approximation.outcomes[0].change, axis)
+        return step.turned(approximation.outcomes[0].change)
     total = np.zeros((4, 4), dtype=complex)
     for outcome in approximation.outcomes:
-        change = lowering.turned(outcome.change, axis)
+        change = step.turned(outcome.change)
         both = np.kron(change.conj(), np.eye(2) + change) + np.kron(np.eye(2), change)
         total += outcome.probability * both
     return total

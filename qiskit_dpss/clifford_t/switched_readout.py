@@ -23,7 +23,7 @@ from qiskit.circuit import (
 )
 from qiskit.circuit.classical import expr
 
-from qiskit_dpss.clifford_t import assembly
+from qiskit_dpss.clifford_t import lowering
 from qiskit_dpss.clifford_t.ledger import Labelled
 from qiskit_dpss.clifford_t.rotations import before_measurement, gate_sequences, gridsynth
 from qiskit_dpss.clifford_t.rotations.gate_sequences import Word
@@ -156,5 +156,5 @@ class Switches:
         for value, word in enumerate(words):
             values.setdefault(word, []).append(value)
         blank = QuantumCircuit([Qubit()], self._register)
-        cases = [(some, blank.compose(assembly.word_circuit(w), [0])) for w, some in values.items()]
+        cases = [(some, blank.compose(lowering.word_circuit(w), [0])) for w, some in values.items()]
         return SwitchCaseOp(self._register, cases)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,8 +11,9 @@ from qiskit.circuit import QuantumCircuit, Qubit
 
 from qiskit_dpss.circuits.fourier import digit_weights
 from qiskit_dpss.clifford_t import lowering
-from qiskit_dpss.clifford_t.ledger import Labelled
-from qiskit_dpss.clifford_t.lowering import Exact, Program, Rotation
+from qiskit_dpss.clifford_t.guarantees import loosened
+from qiskit_dpss.clifford_t.ledger import Original
+from qiskit_dpss.clifford_t.lowering import Program
 from qiskit_dpss.clifford_t.rotations.approximation import Approximation
 from qiskit_dpss.clifford_t.state_error import finishing_order
 from qiskit_dpss.gates.action import act
@@ -22,7 +22,7 @@ from qiskit_dpss.mps.truncate import lossless
 from qiskit_dpss.windows.registers import Prepared
 from qiskit_dpss.windows.window import window_source
 
-#: Most wires that are held between one site and the next.
+#: Most wires that are held between one site and the next. A site has 4 to this power entries.
 _MAX_LIVE = 9
 
 #: An infidelity below this is lost in the rounding of an overlap.
@@ -39,11 +39,11 @@ class WindowGates:
     prepared: Prepared
 
     @classmethod
-    def of(cls, qpe: QuantumCircuit, items: Labelled, prepared: Prepared) -> WindowGates | None:
+    def of(cls, original: Original, prepared: Prepared) -> WindowGates | None:
         """Return ``None`` unless the gates are unitary, and are seen to prepare the window."""
         lent: dict[Qubit, Qubit] = {}
         circuit, read = QuantumCircuit(), []
-        for part, item in items:
+        for part, item in original.items:
             if part.purpose == "window":
                 if not item.is_standard_gate():
                     return None
@@ -54,7 +54,7 @@ class WindowGates:
             elif part.purpose == "readout" and item.name == "measure" and item.qubits[0] in lent:
                 read.append(lent.pop(item.qubits[0]))
         # A coherent circuit reads nothing, and has its most significant qubit first.
-        read = read or [lent[qubit] for qubit in qpe.qubits if qubit in lent]
+        read = read or [lent[qubit] for qubit in original.circuit.qubits if qubit in lent]
         *bits, digit = prepared.mps.radices
         if len(read) != len(bits) + len(digit_weights(digit)):
             return None
@@ -68,7 +68,7 @@ class WindowGates:
     @functools.cached_property
     def angles(self) -> list[float]:
         """The angles of the rotations to approximate, in order."""
-        return [step.angle for step in self.program.steps if isinstance(step, Rotation)]
+        return [rotation.angle for rotation in self.program.rotations()]
 
     def state(self, chosen: Sequence[Approximation] | None) -> MPS:
         """Return the state, with complex tensors that are isometries from left to right.
@@ -95,12 +95,11 @@ class WindowGates:
 
     def _sites(self, chosen: Sequence[Approximation] | None) -> list[np.ndarray]:
         """Apply the gates that each wire waits for, to every basis state of the wires in use."""
-        steps = [step for step in self.program.steps if isinstance(step, Exact | Rotation)]
-        matrices = [lowering.step_matrix(step) for step in steps]
-        turns = [(i, step) for i, step in enumerate(steps) if isinstance(step, Rotation)]
-        for (i, step), item in zip(turns, chosen or (), strict=chosen is not None):
-            change = lowering.turned(item.outcomes[0].change, step.axis)
-            matrices[i] = matrices[i] + change @ matrices[i]
+        steps = list(self.program.steps)
+        matrices = [step.matrix for step in steps]
+        rotations = [i for i, step in enumerate(steps) if step.is_rotation]
+        for i, item in zip(rotations, chosen or (), strict=chosen is not None):
+            matrices[i] = matrices[i] + steps[i].turned(item.outcomes[0].change) @ matrices[i]
         last = {wire: i for i, step in enumerate(steps) for wire in step.qubits}
         sites: list[np.ndarray] = []
         live: list[int] = []
@@ -121,11 +120,6 @@ class WindowGates:
                 live.remove(wire)
                 tensor = np.eye(2 ** len(live)).reshape(-1, *[2] * len(live))
         return sites
-
-
-def loosened(infidelity: float, distance: float) -> float:
-    """Bound an infidelity after a move by a trace distance. Its root obeys the triangle rule."""
-    return min(math.sqrt(infidelity) + distance, 1.0) ** 2
 
 
 def _fidelity(real: MPS, other: MPS) -> float:

@@ -24,7 +24,8 @@ from qiskit_dpss import (
     to_clifford_t,
 )
 from qiskit_dpss.circuits.coherent_qpe import measured
-from qiskit_dpss.clifford_t.hit_bound import HitBound, confidence_of
+from qiskit_dpss.clifford_t.guarantees import confidence_of
+from qiskit_dpss.clifford_t.hit_bound import HitBound
 from qiskit_dpss.clifford_t.rotations import before_measurement, gate_sequences, gridsynth
 from qiskit_dpss.mps.state import MPS
 from tests.clifford_t import cost_oracles as oracles
@@ -309,10 +310,28 @@ def test_an_experiments_report_is_that_of_the_circuit_it_names(method):
     assert report.confidence < built.confidence**shots * (1 - 0.2**shots)
 
 
-def test_a_transpiled_estimators_stamp_is_weakened_too():
+def test_a_transpiled_estimators_metadata_is_weakened_too():
     qpe = SemiClassicalQPE(PhaseGate(1.0), 3, offset=0.0, state_preparation="1")
     built = to_clifford_t(transpile(qpe, optimization_level=0), epsilon=0.02)
     result = SamplerV2(seed=1).run([built], shots=5).result()
     loss = built.metadata["clifford_t"]["diamond_error"] / 2
     assert qpe.decode(result).confidence == pytest.approx(0.99 - loss)
     assert loss > 0.01
+
+
+def test_the_report_of_a_converted_circuit_counts_one_case_of_each_switch():
+    built = runnable()[1]
+    report = cost_report(built)
+    assert "switch_case" in built.count_ops()
+    assert report.exact_t_gates == report.max_t_count == oracles.t_gates(built)
+
+
+def test_stale_metadata_is_not_reported():
+    qpe, built = runnable()
+    edited, relabelled = built.copy(), qpe.copy()
+    edited.data = [item for item in edited.data if item.name != "t"]
+    assert cost_report(edited).max_t_count == oracles.t_gates(edited) < oracles.t_gates(built)
+    assert cost_report(edited).confidence is cost_report(edited).expected_t_count is None
+    relabelled.metadata["clifford_t"] = built.metadata["clifford_t"]
+    assert cost_report(relabelled).max_t_count is None
+    assert oracles.names(to_clifford_t(relabelled, epsilon=0.1)) <= oracles.CLIFFORD_T

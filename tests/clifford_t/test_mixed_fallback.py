@@ -8,7 +8,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm3
 from qiskit.quantum_info import Operator, Statevector, partial_trace
 
 from qiskit_dpss import to_clifford_t
-from qiskit_dpss.clifford_t import assembly, lowering
+from qiskit_dpss.clifford_t import lowering
 from qiskit_dpss.clifford_t.counting import t_count
 from qiskit_dpss.clifford_t.rotations import mixed_fallback
 from tests.clifford_t import clifford_t_oracles as oracles
@@ -56,7 +56,7 @@ def test_the_mixture_is_within_epsilon_and_each_branch_within_its_bound(angle):
     mixture = mixed_fallback.mixture(angle, EPSILON)
     program = lowering.lower(source)
     differences = [
-        choi_difference(assembly.write(source, program, [branch]), source)
+        choi_difference(lowering.write(source, program, [branch]), source)
         for branch in mixture.branches
     ]
     assert len(differences) > 1

@@ -3,11 +3,10 @@
 Qiskit's ``gridsynth_rz`` takes several times as long, which a walk's thousands of angles cannot
 afford, and its answer depends on earlier calls.
 
-The elements u of Z[ω] for which u/√2^k could be the top left entry of a given z rotation.
-
-That entry must lie in a thin cap of the unit disc, and its twin anywhere in the disc (Ross and
-Selinger, arXiv:1403.2975). In coordinates that make the cap round, Z[ω] is given a short basis over
-Z[√2], by Gauss's reduction. The points are then found one coefficient at a time.
+The word's top left entry is u/√2^k, for some u in Z[ω]. It must lie in a thin cap of the unit disc,
+and its √2-conjugate anywhere in the disc (arXiv:1403.2975). In coordinates that make the cap round,
+Z[ω] gets a short basis over Z[√2], by Gauss's reduction. The points are then found one coefficient
+at a time.
 """
 
 from __future__ import annotations
@@ -34,7 +33,7 @@ _ROOT_TWO = math.sqrt(2)
 #: Near a multiple of π/4 the points come in long rows. This much of a row's middle is enough.
 _MAX_REACH = 6.0
 
-#: An element and its twin, each in coordinates in which the wanted region is a disc.
+#: An element and its conjugate, each in coordinates in which the wanted region is a disc.
 _Pair = tuple[complex, complex]
 
 
@@ -146,12 +145,12 @@ class Cap:
             half = coefficient * radius >> ring.BITS + 1
             near = ring.real(half >> ring.BITS, half // ring.ROOT_TWO)
             origin = ring.add(origin, ring.multiply(near, vector))
-        start, start_twin = self._placed(origin, radius)
-        (first, first_twin), (second, second_twin) = self._steps
+        start, start_conj = self._placed(origin, radius)
+        (first, first_conj), (second, second_conj) = self._steps
         # In units of the first step, which is then along the real axis.
-        offsets = (start + scale) / first, start_twin / first_twin
-        slopes = second / first, second_twin / first_twin
-        radii = scale / abs(first), scale / abs(first_twin)
+        offsets = (start + scale) / first, start_conj / first_conj
+        slopes = second / first, second_conj / first_conj
+        radii = scale / abs(first), scale / abs(first_conj)
         views = list(zip(offsets, slopes, radii, strict=True))
         rows = [(-o.imag / slope.imag, r / abs(slope.imag)) for o, slope, r in views]
         for row, places in _between(*rows):
@@ -169,12 +168,12 @@ class Cap:
         """The cap is then inside the unit disc about −1, right of the line at −3/2."""
         outwards, sideways = self._rotated(element)
         a, b, c, d = element
-        twin = ring.value((a, -b, c, -d))
+        conjugate = ring.value((a, -b, c, -d))
         own = complex(
             (outwards - radius) / ring.ONE * 1.5 / self._depth,
             sideways / ring.ONE * math.sqrt(0.75) / self._width,
         )
-        return own, complex(twin[0] / ring.ONE, twin[1] / ring.ONE)
+        return own, complex(conjugate[0] / ring.ONE, conjugate[1] / ring.ONE)
 
     def _reduced(self, first: Element, second: Element) -> tuple[Element, Element]:
         short = self._placed(first)
@@ -183,11 +182,13 @@ class Cap:
             other = self._placed(second)
             skew = (other[1] / short[1]).imag / (other[0] / short[0]).imag
             second, other = _balanced(second, other, abs(skew))
-            own, twin = (other[0] / short[0]).real, (other[1] / short[1]).real
-            times = ring.real(round((own + twin) / 2), round((own - twin) / (2 * _ROOT_TWO)))
+            own, conjugate = (other[0] / short[0]).real, (other[1] / short[1]).real
+            times = ring.real(
+                round((own + conjugate) / 2), round((own - conjugate) / (2 * _ROOT_TWO))
+            )
             second = ring.subtract(second, ring.multiply(times, first))
             other = self._placed(second)
-            if max(abs(own), abs(twin)) > 1e9:  # Rounding has left some of the multiple.
+            if max(abs(own), abs(conjugate)) > 1e9:  # Rounding has left some of the multiple.
                 continue
             if abs(other[0] * other[1]) > 0.99 * abs(short[0] * short[1]):
                 return first, second
@@ -195,23 +196,23 @@ class Cap:
 
 
 def _balanced(element: Element, pair: _Pair, ratio: float) -> tuple[Element, _Pair]:
-    """Multiply by the unit that takes about ``ratio`` from the twin's size to the element's."""
+    """Multiply by the unit that takes about ``ratio`` from the conjugate's size to its own."""
     power = round(math.log(ratio, ring.SILVER) / 2)
     scaled = pair[0] * ring.SILVER**power, pair[1] * (-ring.SILVER) ** -power
     return ring.multiply(ring.silver_power(power), element), scaled
 
 
 def _between(
-    own: tuple[float, float], twin: tuple[float, float]
+    own: tuple[float, float], conjugate: tuple[float, float]
 ) -> Iterator[tuple[Element, tuple[float, float]]]:
-    """Each m + n√2 in one interval with its twin in another, each given by middle and reach."""
-    (low, high), (twin_low, twin_high) = (
+    """Each m + n√2 in one interval whose conjugate is in another, given by middle and reach."""
+    (low, high), (conj_low, conj_high) = (
         (middle - min(reach, _MAX_REACH), middle + min(reach, _MAX_REACH))
-        for middle, reach in (own, twin)
+        for middle, reach in (own, conjugate)
     )
-    least, most = (low - twin_high) / (2 * _ROOT_TWO), (high - twin_low) / (2 * _ROOT_TWO)
+    least, most = (low - conj_high) / (2 * _ROOT_TWO), (high - conj_low) / (2 * _ROOT_TWO)
     for n in range(math.ceil(least), math.floor(most) + 1):
         shift = n * _ROOT_TWO
-        start, stop = max(low - shift, twin_low + shift), min(high - shift, twin_high + shift)
+        start, stop = max(low - shift, conj_low + shift), min(high - shift, conj_high + shift)
         for m in range(math.ceil(start), math.floor(stop) + 1):
             yield ring.real(m, n), (m + shift, m - shift)

@@ -17,6 +17,7 @@ from qiskit_dpss.clifford_t.rotations.approximation import Approximation, Mixtur
 from qiskit_dpss.clifford_t.rotations.gate_sequences import Word
 from qiskit_dpss.gates import elementary
 
+#: Qualtran's working precision: five times the digits of the least error.
 _DIGITS = 60
 
 #: Qualtran's regions are built for small errors.

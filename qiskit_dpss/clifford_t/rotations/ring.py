@@ -1,12 +1,7 @@
 """Exact arithmetic in Z[ω], with ω = e^(iπ/4), which holds the entries of Clifford+T matrices.
 
-An element a + bω + cω² + dω³ is the tuple (a, b, c, d). Its *twin* has −ω in place of ω, and so −√2
-in place of √2. A *fixed-point* number is an integer that stands for itself over ``ONE``.
-
-The equation |t|² = ξ in Z[ω], which completes one entry of a unitary to a column.
-
-The method is that of Ross and Selinger, arXiv:1403.2975, appendix C. It needs the prime factors of
-the norm of ξ, so an equation is given up unless all but one of them are small.
+An element a + bω + cω² + dω³ is the tuple (a, b, c, d). Its √2-conjugate has −ω in place of ω, and
+so −√2 in place of √2. A *fixed-point* number is an integer that stands for itself over ``ONE``.
 """
 
 from __future__ import annotations
@@ -21,9 +16,10 @@ BITS = 480
 ONE = 1 << BITS
 ROOT_TWO = math.isqrt(2 << 2 * BITS)
 
-#: 1 + √2, whose twin is minus its inverse.
+#: 1 + √2, whose conjugate is minus its inverse.
 SILVER = 1 + math.sqrt(2)
 
+#: The small primes, which are divided out of a norm.
 _PRIMES = [p for p in range(2, 4000) if all(p % q for q in range(2, math.isqrt(p) + 1))]
 _USABLE = [p for p in _PRIMES if p % 8 != 7]
 _ALL_USABLE = math.prod(_USABLE)
@@ -124,7 +120,11 @@ def half_phase(angle: float, eighths: int = 0) -> tuple[int, int]:
 
 
 def solve(m: int, n: int) -> Element | None:
-    """An element whose squared modulus is m + n√2, or ``None`` if none is found quickly."""
+    """An element whose squared modulus is m + n√2, or ``None`` if none is found quickly.
+
+    The method is that of Ross and Selinger, arXiv:1403.2975, appendix C. It needs the prime factors
+    of the norm, so it gives up unless all but one of them are small.
+    """
     norm = m * m - 2 * n * n
     if m == n == 0:
         return real(0, 0)

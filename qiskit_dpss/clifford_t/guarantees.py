@@ -1,4 +1,4 @@
-"""What is left of an estimator's promise, and of an experiment's, after synthesis."""
+"""What is left of an estimator's guarantees, and of an experiment's, after synthesis."""
 
 from __future__ import annotations
 
@@ -6,13 +6,6 @@ import math
 import sys
 from dataclasses import replace
 
-from qiskit.circuit import QuantumCircuit
-
-from qiskit_dpss import checks
-from qiskit_dpss.circuits.estimator import Blueprint, PhaseEstimator
-from qiskit_dpss.circuits.record import record_of
-from qiskit_dpss.clifford_t import rewriting
-from qiskit_dpss.clifford_t.hit_bound import angle_of, confidence_of
 from qiskit_dpss.results.decoder import Decoder
 from qiskit_dpss.results.statistics import lowest_sample
 
@@ -20,34 +13,23 @@ from qiskit_dpss.results.statistics import lowest_sample
 _DEFAULT_LOSS = 0.1
 
 
-def check_confidence(
-    circuit: QuantumCircuit, confidence: float, request: rewriting.Request
-) -> float:
-    """Check that a confidence can be asked of this circuit, with these other options."""
-    confidence = checks.confidence(confidence)
-    if request.has_accuracy:
-        other = "epsilon" if request.max_infidelity is None else "max_infidelity"
-        raise ValueError(
-            f"confidence={confidence} and {other}={getattr(request, other)} both set the "
-            "accuracy; pass only one."
-        )
-    if request.fallbacks:
-        raise ValueError(
-            f"method={request.method!r} cannot be held to a confidence, since its error bound is "
-            "for a mixture of circuits; leave method out, or give the accuracy as epsilon."
-        )
-    if not isinstance(circuit, PhaseEstimator):
-        raise ValueError(
-            f"confidence={confidence} needs a phase-estimation circuit, and this is a "
-            f"{type(circuit).__name__}; pass epsilon, or max_infidelity if it prepares a state."
-        )
-    rewriting.check_synthesisable(circuit, request)
-    return confidence
+def angle_of(confidence: float) -> float:
+    """Return the angle whose squared cosine is ``confidence``."""
+    return math.asin(math.sqrt(min(max(1 - confidence, 0), 1)))
 
 
-def amplified(angle: float, blueprint: Blueprint) -> float:
+def confidence_of(angle: float) -> float:
+    """Return the squared cosine, which stays 0 past a right angle."""
+    return 1 - math.sin(min(angle, math.pi / 2)) ** 2
+
+
+def loosened(infidelity: float, distance: float) -> float:
+    """Bound an infidelity after a move by a trace distance. Its root obeys the triangle rule."""
+    return min(math.sqrt(infidelity) + distance, 1.0) ** 2
+
+
+def amplified(angle: float, success: float) -> float:
     """The most that an angle can become once the failures of a heralded window are discarded."""
-    success = blueprint.prepared.success_probability
     if success == 1:
         return angle
     return math.asin(min(math.tan(min(angle, 1)) / math.sqrt(success), 1))
@@ -60,12 +42,6 @@ def after_error(decoder: Decoder, diamond_error: float, success: float) -> Decod
     """
     loss = diamond_error / 2 / (success if decoder.post_selected else 1)
     return _weakened(decoder, max(decoder.confidence - loss, 0.0), _ground(decoder) - loss)
-
-
-def estimator_after_error(qpe: PhaseEstimator, diamond_error: float) -> Decoder:
-    """Return an estimator's decoder after an error, as :func:`after_error` does."""
-    blueprint = record_of(qpe)
-    return after_error(blueprint.decoder, diamond_error, blueprint.prepared.success_probability)
 
 
 def after_angle(decoder: Decoder, confidence: float) -> Decoder:
@@ -92,9 +68,10 @@ def interval_confidence(decoder: Decoder, shots: int) -> float:
     rule = decoder.energy
     if rule is None or rule.usable_overlap is None:
         return decoder.confidence
-    return lowest_sample.best_rank(decoder.confidence, rule.usable_overlap, shots, rule.confidence)[
-        1
-    ]
+    _, found = lowest_sample.best_rank(
+        decoder.confidence, rule.usable_overlap, shots, rule.confidence
+    )
+    return found
 
 
 def default_confidence(decoder: Decoder, shots: int) -> float:

@@ -1,40 +1,31 @@
-"""All that decides the Clifford+T circuit with a given confidence, short of writing it out."""
+"""Share an estimator's spare confidence among its window, its readout and all other rotations."""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from qiskit.circuit import CircuitInstruction, ClassicalRegister, QuantumCircuit
 
-from qiskit_dpss.circuits.estimator import Blueprint, Part, PhaseEstimator, labelled
-from qiskit_dpss.circuits.record import record_of
-from qiskit_dpss.clifford_t import (
-    assembly,
-    budget,
-    counting,
-    diamond,
-    lowering,
-    rewriting,
-    switched_readout,
-)
-from qiskit_dpss.clifford_t.hit_bound import HitBound, angle_of, confidence_of
-from qiskit_dpss.clifford_t.ledger import Labelled, Ledger, joined
-from qiskit_dpss.clifford_t.promises import amplified
-from qiskit_dpss.clifford_t.rewriting import Request
+from qiskit_dpss.circuits.estimator import Blueprint, Part
+from qiskit_dpss.clifford_t import budget, counting, diamond, lowering, switched_readout
+from qiskit_dpss.clifford_t.guarantees import after_angle, amplified, angle_of, confidence_of
+from qiskit_dpss.clifford_t.hit_bound import HitBound
+from qiskit_dpss.clifford_t.ledger import Labelled, Ledger, Original
+from qiskit_dpss.clifford_t.plan import SynthesisPlan, summarised, window_infidelity
 from qiskit_dpss.clifford_t.rotations import gate_sequences, gridsynth
 from qiskit_dpss.clifford_t.rotations.approximation import Approximation
 from qiskit_dpss.clifford_t.switched_readout import Phases, Table
-from qiskit_dpss.clifford_t.window_gates import WindowGates, loosened
+from qiskit_dpss.clifford_t.window_gates import WindowGates
 from qiskit_dpss.mps.state import norm, restrict
 
 #: The least angle that is shared out. Rounding in a probability could hide a smaller one.
 _MIN_ANGLE = 1e-10
 
+#: At this error the nearest power of T serves for any rotation.
 _MAX_EPSILON = 0.5
 
 #: Other rotations count as at most this many for each of the window's or the readout's. A smaller
@@ -44,40 +35,16 @@ _MAX_WEIGHT = 20
 #: With this many other rotations for each of the window's, a search would save nothing that shows.
 _MAX_SEARCHED_WEIGHT = 50
 
+#: Each try at least quarters the infidelity. A window that still misses is bounded instead.
 _WINDOW_TRIES = 3
 
 #: The bound's formulas hold for tilts up to a right angle.
 _MAX_TILT = 0.25
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """An estimator whose window and readout are Clifford+T gates, and the error for the rest."""
-
-    #: An empty circuit with the wires and global phase.
-    wires: QuantumCircuit
-    items: Labelled
-    #: ``None`` if no other rotation is left.
-    epsilon: float | None
-    ledger: Ledger
-    #: The number of rotations that are approximated, with one for each table.
-    rotations: int
-    confidence: float
-    infidelity: float
-    diamond_error: float
-
-    def figures(self) -> dict[str, Any]:
-        """Return the figures for ``metadata["clifford_t"]``."""
-        return {"method": "gridsynth", "rotations": self.rotations, **self.ledger.figures()} | {
-            "diamond_error": self.diamond_error,
-            "infidelity": None,
-            "epsilon": self.epsilon,
-        }
-
-
-def plan(qpe: PhaseEstimator, confidence: float) -> Recipe:
+def for_confidence(original: Original, blueprint: Blueprint, confidence: float) -> SynthesisPlan:
     """Find cheap gates that keep ``confidence``. docs/confidence.md explains the steps."""
-    blueprint, items = record_of(qpe), labelled(qpe)
+    qpe, items, success = original.circuit, original.items, blueprint.prepared.success_probability
     own, most = blueprint.decoder.confidence, angle_of(confidence) - 1e-15 / (1 - confidence) ** 0.5
     if most - angle_of(own) < _MIN_ANGLE:
         raise ValueError(
@@ -87,78 +54,69 @@ def plan(qpe: PhaseEstimator, confidence: float) -> Recipe:
     phases = switched_readout.find_phases(items)
     replaced = {place for item in phases for place in item.places}
     rest = Ledger.of(qpe, [pair for place, pair in enumerate(items) if place not in replaced])
-    _check_loops(rest)
-
-    gates, window = WindowGates.of(qpe, items, blueprint.prepared), None
-    if gates is not None:
-        others = rest.without("window")
-        window = build_window(gates, blueprint, confidence, len(phases), others.total.rotations)
-    bound = HitBound.plain(own, len(blueprint.prepared.mps.radices))
-    if window is not None:
-        rest, bound, most = others, window.bound, most - window.leak
-
-    tilts, tables = np.zeros(len(bound.exposures)), []
-    defect = amplified(rest.total.error, blueprint)
-    if most - defect - bound.angle(tilts, own) < _MIN_ANGLE / 4:
-        raise ValueError(
-            f"confidence={confidence} is out of reach, because breaking the circuit into "
-            f"rotations already errs by {rest.total.error:.2g}; pass a lower one."
-        )
-    shares = readout_tilts(bound, phases, rest.total.rotations, own, most - defect)
-    width = switched_readout.switch_width(rest.total.rotations)
-    for item, share in zip(phases, shares, strict=True):
-        found, tilt = switched_readout.tabulate(item, share, width)
-        tables.append(found)
-        tilts[item.round] += tilt
-
-    spent = bound.angle(tilts, own)
-    epsilon = _epsilon(most - spent, rest, blueprint, confidence)
-    request = Request(epsilon, None, "gridsynth", 0)
-    moved = rest.priced(request).angle
-    spent += amplified(moved, blueprint) + (window.leak if window else 0)
-    error = 2 * (moved + tilts.sum()) if not rest.total.looped_rotations else diamond.MAX_DISTANCE
-    wires, new = _with_tables(qpe, items, phases, tables)
-    chosen = [gridsynth.approximate(angle, epsilon) for angle in gates.angles] if gates else []
-    if gates is not None and window is not None:
-        chosen, new = window.chosen, list(_with_window(wires, new, iter(window.chosen)))
-        error += diamond.diamond_error(gates.program, chosen)
-    if gates is None:
-        own_gates = rest.only("window", "synthesised").priced(request)
-        infidelity = loosened(blueprint.infidelity, amplified(own_gates.angle, blueprint))
-    else:
-        infidelity = gates.infidelity(chosen)
-    ledger = rest.replaced(wires, new, "window", "readout").priced(request)
-    flat = list(itertools.chain(*tables))
-    return Recipe(
-        wires=wires,
-        items=new,
-        epsilon=epsilon if rest.total.rotations else None,
-        ledger=replace(ledger, spared=_spared(new, flat)),
-        rotations=rest.total.rotations + len(flat) + len(window.chosen if window else ()),
-        confidence=min(confidence_of(spent), own),
-        infidelity=infidelity,
-        diamond_error=min(float(error), diamond.MAX_DISTANCE),
-    )
-
-
-def _check_loops(ledger: Ledger) -> None:
-    """Refuse a loop that could repeat an error without end. A heralded window's starts afresh."""
-    if ledger.without("window", "added").total.looped_rotations:
+    # A loop could repeat an error without end, but a heralded window's starts afresh.
+    if rest.without("window", "added").total.looped_rotations:
         raise ValueError(
             "circuit has a rotation in a while loop before its outcome is read, so no confidence "
             "can be proven; replace the loop with a fixed number of conditionals."
         )
 
+    gates, others = WindowGates.of(original, blueprint.prepared), rest.without("window")
+    window = gates and _window(
+        gates, blueprint, confidence, len(phases), others.total.num_rotations
+    )
+    bound, leak = HitBound.plain(own, len(blueprint.prepared.mps.radices)), 0.0
+    if window:
+        rest, bound, leak = others, window.bound, window.leak
 
-def _epsilon(spare: float, rest: Ledger, blueprint: Blueprint, confidence: float) -> float:
+    tilts, tables, count = np.zeros(len(bound.exposures)), [], rest.total.num_rotations
+    room = most - leak - amplified(rest.total.error, success)
+    if room - bound.angle(tilts, own) < _MIN_ANGLE / 4:
+        raise ValueError(
+            f"confidence={confidence} is out of reach, because breaking the circuit into "
+            f"rotations already errs by {rest.total.error:.2g}; pass a lower one."
+        )
+    for item, share in zip(phases, _tilts(bound, phases, count, own, room), strict=True):
+        found, tilt = switched_readout.tabulate(item, share, switched_readout.switch_width(count))
+        tables.append(found)
+        tilts[item.round] += tilt
+
+    spent = bound.angle(tilts, own) + leak
+    epsilon = _epsilon(most - spent, rest.total, success, confidence)
+    rest = rest.priced(epsilon)
+    kept = min(confidence_of(spent + amplified(rest.angle, success)), own)
+    error = diamond.MAX_DISTANCE if rest.total.looped_rotations else 2 * (rest.angle + tilts.sum())
+    draft, new = _with_tables(qpe, items, phases, tables)
+    if gates and window:
+        new = list(_with_window(draft, new, iter(window.chosen)))
+        error += diamond.diamond_error(gates.program, window.chosen)
+        infidelity = gates.infidelity(window.chosen)
+    else:
+        infidelity = window_infidelity(blueprint, gates, rest, epsilon)
+    for _, instruction in new:
+        draft.append(instruction, copy=False)
+
+    ledger, flat = rest.recounted(draft, new, "window", "readout"), list(itertools.chain(*tables))
+    means = {name: ledger.t_counts(name)[0] for name in ledger.sections}
+    if spared := _spared(new, flat):
+        means["readout"] -= spared
+    rotations = count + len(flat) + len(window.chosen if window else ())
+    t_counts = math.fsum(means.values()), ledger.t_counts()[1]
+    summary = summarised("gridsynth", rotations, t_counts, error)
+    summary["epsilon"] = epsilon if count else None
+    decoder = after_angle(blueprint.decoder, kept)
+    return SynthesisPlan(draft, ledger, summary, means, None, decoder, infidelity)
+
+
+def _epsilon(spare: float, total: counting.Tally, success: float, confidence: float) -> float:
     """The error of each remaining rotation, to two digits, at which all fit in the spare angle."""
-    success, total = blueprint.prepared.success_probability, rest.total
+    count = total.num_rotations
     if success < 1:
         spare = math.atan(math.sin(spare) * math.sqrt(success))
-    epsilon = 2 * math.sin((spare - total.error) / total.rotations) if total.rotations else math.inf
+    epsilon = 2 * math.sin((spare - total.error) / count) if count else math.inf
     if epsilon < gridsynth.FINEST_EPSILON:
         raise ValueError(
-            f"confidence={confidence} leaves each of {total.rotations:.3g} rotations an error "
+            f"confidence={confidence} leaves each of {count:.3g} rotations an error "
             f"below the limit of {gridsynth.FINEST_EPSILON:g}; pass a lower one."
         )
     epsilon = min(epsilon, _MAX_EPSILON)
@@ -170,10 +128,10 @@ def _with_tables(
     qpe: QuantumCircuit, items: Labelled, phases: list[Phases], tables: list[list[Table]]
 ) -> tuple[QuantumCircuit, Labelled]:
     """Play each qubit's tables after all of its exact phases, in place of the others."""
-    wires = assembly.blank(qpe)
+    wires = lowering.blank(qpe)
     wires.global_phase = qpe.global_phase
     width = max((len(table.bits) for found in tables for table in found), default=0)
-    register = ClassicalRegister(width, assembly.unused_name(qpe, "recent"))
+    register = ClassicalRegister(width, lowering.unused_name(qpe, "recent"))
     if width:
         wires.add_register(register)
     switches = switched_readout.Switches(register)
@@ -195,9 +153,9 @@ def _with_window(
     """Put the chosen gates in place of the window's, and their phase on ``wires``."""
     for is_window, run in itertools.groupby(items, lambda pair: pair[0].purpose == "window"):
         if is_window:
-            circuit = joined(wires, [item for _, item in run])
+            circuit = lowering.blank(wires, [item for _, item in run])
             program = lowering.lower(circuit)
-            built = assembly.write(circuit, program, [next(chosen) for _ in program.rotations()])
+            built = lowering.write(circuit, program, [next(chosen) for _ in program.rotations()])
             wires.global_phase += built.global_phase
             yield from ((Part("window"), item) for item in built.data)
         else:
@@ -221,13 +179,13 @@ class BuiltWindow:
     leak: float
 
 
-def build_window(
+def _window(
     gates: WindowGates, blueprint: Blueprint, confidence: float, rounds: int, others: int
 ) -> BuiltWindow | None:
     """Approximate the window within about its share of the slack, or return ``None``.
 
     What an infidelity costs depends on the window, the offset and the direction of the error. So
-    the first try hopes for the best, and each is judged by the exact law of its own state.
+    the first try hopes for the best, and each is judged by the exact distribution of its own state.
     """
     decoder, own = blueprint.decoder, max(len(gates.angles), 1)
     slack, length = decoder.confidence - confidence, math.prod(blueprint.prepared.mps.radices)
@@ -240,7 +198,7 @@ def build_window(
     # The margin covers rounding in decoding, and a part of it also that in the interval's ends.
     half_width = max(decoder.half_width - 0.75 * decoder.distribution.margin, 0)
     for _ in range(_WINDOW_TRIES):
-        if infidelity < rewriting.MIN_INFIDELITY:
+        if infidelity < budget.MIN_INFIDELITY:
             break
         if others <= _MAX_SEARCHED_WEIGHT * own:
             chosen = budget.choose(gates.program, infidelity, fallbacks=False)
@@ -259,7 +217,7 @@ def build_window(
     return None
 
 
-def readout_tilts(
+def _tilts(
     bound: HitBound, phases: list[Phases], others: int, ceiling: float, most: float
 ) -> list[float]:
     """Return a tilt for each qubit, so that the other rotations fit too in the angle ``most``."""
