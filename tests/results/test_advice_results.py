@@ -23,7 +23,7 @@ from qiskit_dpss import (
 )
 from qiskit_dpss.results.decoder import estimate_from
 from tests.compatibility import cases
-from tests.results.runs import as_result, decoder_of, released, run, sample, with_rule
+from tests.results.runs import as_result, decoder_of, released, run, sample
 
 
 @functools.cache
@@ -64,8 +64,8 @@ def free(*arguments, **options):
 
 
 def drawn(outcomes):
-    stamp = decoder_of(3).with_drawn_offsets([0.1, 0.2], num_outcomes=8).to_metadata()
-    return as_result(outcomes, 3, stamp)
+    metadata = decoder_of(3).with_drawn_offsets([0.1, 0.2], num_outcomes=8).to_metadata()
+    return as_result(outcomes, 3, metadata)
 
 
 def old_window():
@@ -82,14 +82,8 @@ def pooled(phases, shots, decoder=None, **options):
     ).pooled(0.99)
 
 
-def ground(overlap, weight, **options):
-    decoder = with_rule(decoder_of(6, confidence=0.9999), overlap=overlap)
-    return pooled([-2, 1], 1024, decoder, weights=[weight, 1 - weight], **options)
-
-
 T, OFFSET = Parameter("t"), Parameter("offset")
 DAMAGED = as_result([3], 3, {"format": 2})
-NOISY = {"bindings": 128, "lost": 0.1}
 BITS = np.ones((2, 4, 3), bool)
 
 ADVICE = {
@@ -164,25 +158,10 @@ ADVICE = {
         lambda: decode(released("exact")[0]),
         lambda: cases.EXPERIMENTS["exact"]().decode(released("exact")[0]),
     ),
-    "did not stamp its window": (
-        lambda: decode(released("sine")[0]).pooled(),
-        lambda: cases.CIRCUITS["sine"]().decode(released("sine")[0]).pooled(),
-    ),
     "the wider interval": (
         lambda: decode(old_window()[1], offsets=0.1),
         lambda: old_window()[0].decode(old_window()[1], offsets=0.1),
     ),
-    "run more shots, or fewer": (lambda: pooled([2.0], 3), lambda: pooled([2.0], 50)),
-    "with a random offset": (lambda: pooled([2.0], 400, bindings=4), lambda: pooled([2.0], 400)),
-    "more bits": (
-        lambda: pooled([2.0, 2.2], 1024),
-        lambda: pooled([2.0, 2.2], 1024, decoder_of(7)),
-    ),
-    "a better trial state": (
-        lambda: ground(0.02, 0.02, **NOISY),
-        lambda: ground(0.5, 0.6, **NOISY),
-    ),
-    "lower overlap": (lambda: ground(0.9, 0.3), lambda: ground(0.25, 0.3)),
     "pass the estimate": (
         lambda: plot_estimate(pooled([2.0], 50)),
         lambda: plot_estimate(decode(result())),

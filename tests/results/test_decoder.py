@@ -118,7 +118,7 @@ def test_results_of_a_lookalike_circuit_are_refused():
                 qpe.decode(form, clbits=clbits)
 
 
-def test_a_result_that_names_weaker_figures_gets_them():
+def test_a_result_that_names_weaker_guarantees_gets_them():
     qpe, rough = phase_qpe(), phase_qpe(max_infidelity=0.4)
     assert qpe.decode(forms(rough)[0]).half_width == rough.half_width > 2 * qpe.half_width
     own = ClassicalRegister(qpe.num_clbits)

@@ -1,4 +1,4 @@
-"""Decoding from the stamp alone, and with offsets that the host drew."""
+"""Decoding from the metadata alone, and with offsets that the host drew."""
 
 import json
 import warnings
@@ -65,18 +65,18 @@ def test_energies_decode_alone_and_with_drawn_offsets(method):
         assert low < -1 < high
 
 
-def test_a_larger_bias_in_the_stamp_is_taken():
+def test_a_larger_bias_in_the_metadata_is_taken():
     experiment = EnergyExperiment(HAMILTONIAN, [1, -3], precision=0.1)
     circuit = experiment.circuit
-    stamp = circuit.metadata["qiskit_dpss"]
+    metadata = circuit.metadata["qiskit_dpss"]
     plain, biased = (
-        experiment.decode(as_result([700], circuit.num_clbits, stamp | {"energy_bias": bias}))
+        experiment.decode(as_result([700], circuit.num_clbits, metadata | {"energy_bias": bias}))
         for bias in (0.0, 0.5)
     )
     assert biased.half_width == pytest.approx(plain.half_width + 0.5)
 
 
-def test_a_key_that_one_stamp_lacks_does_not_pass():
+def test_a_key_that_one_side_lacks_does_not_pass():
     free, fixed = phase_qpe(offset=Parameter("o")), phase_qpe(offset=0.0)
     with pytest.raises(ValueError, match="with a Parameter as its offset where this one has"):
         fixed.decode(sample(free, [0.3]))
@@ -159,14 +159,14 @@ def test_phase_results_of_the_first_release_decode_alone(name):
     assert estimate.interval == pytest.approx(run["interval"])
     assert estimate.confidence == pytest.approx(run["estimate"]["confidence"])
     if name in ("kaiser", "sine", "uniform", "custom", "clifford_t"):
-        with pytest.raises(ValueError, match="did not stamp its window"):
+        with pytest.raises(ValueError, match="0.1.0"):
             estimate.density([2.0], 2.0)
     else:
         density = estimate.density([estimate.phase + 0.01], estimate.phase).item()
         assert density == pytest.approx(run["density"], rel=0.01)
 
 
-def test_a_stamp_of_format_2_keeps_its_meaning():
+def test_metadata_of_format_2_keeps_its_meaning():
     stored = json.loads((HERE / "stored/stamp-2.json").read_text())
     estimate = decode(as_result(stored["outcomes"], 3, stored["stamp"]))
     offsets = np.array(stored["stamp"]["drawn_offsets"])[:, None]
@@ -176,16 +176,16 @@ def test_a_stamp_of_format_2_keeps_its_meaning():
     assert (estimate.overlap, estimate.num_queries) == (0.9, 7)
 
 
-def test_damaged_and_newer_stamps():
-    stamp = (
+def test_damaged_and_newer_metadata():
+    metadata = (
         with_rule(decoder_of(3), overlap=0.5)
         .with_drawn_offsets([0.1], num_outcomes=8)
         .to_metadata()
     )
-    assert decode(as_result([[3]], 3, stamp)).overlap == 0.5
-    damaged = [[], "text", *({k: v for k, v in stamp.items() if k != key} for key in stamp)]
-    damaged += [stamp | {key: bad} for key in stamp for bad in ("x", None, [[]], np.nan)]
-    damaged += [stamp | {"window": stamp["window"][1:]}, stamp | {"half_width": -1}]
+    assert decode(as_result([[3]], 3, metadata)).overlap == 0.5
+    damaged = [[], "text", *({k: v for k, v in metadata.items() if k != key} for key in metadata)]
+    damaged += [metadata | {key: bad} for key in metadata for bad in ("x", None, [[]], np.nan)]
+    damaged += [metadata | {"window": metadata["window"][1:]}, metadata | {"half_width": -1}]
     for bad in damaged:
         with pytest.raises(ValueError, match=r"is damaged|release 0.1.0|pass the values"):
             decode(as_result([[3]], 3, bad))
