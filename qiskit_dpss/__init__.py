@@ -14,8 +14,12 @@ from qiskit_dpss.algorithms.amplitude import (
     estimate_expectation,
 )
 from qiskit_dpss.algorithms.energy import EnergyExperiment, estimate_energy
+from qiskit_dpss.algorithms.energy_methods import SpectrumLike
 from qiskit_dpss.algorithms.phase import estimate_phase
+from qiskit_dpss.checks import SeedLike
 from qiskit_dpss.circuits.coherent_qpe import CoherentQPE
+from qiskit_dpss.circuits.estimator import OffsetLike
+from qiskit_dpss.circuits.experiment import ExperimentLike
 from qiskit_dpss.circuits.heralded_prep import HeraldedDPSSPrep
 from qiskit_dpss.circuits.mps_prep import DPSSMPSPrep, MPSPrep
 from qiskit_dpss.circuits.semiclassical_qpe import SemiClassicalQPE
@@ -26,18 +30,25 @@ from qiskit_dpss.clifford_t.report import CostReport, cost_report
 from qiskit_dpss.hardware.ibm_rules import check_ibm_rules
 from qiskit_dpss.hardware.job import EstimationJob, submit
 from qiskit_dpss.hardware.pub import sampler_pub
+from qiskit_dpss.inputs.hamiltonian import HamiltonianLike
+from qiskit_dpss.inputs.state_forms import AmplitudesLike
+from qiskit_dpss.inputs.trial_state import StateLike
+from qiskit_dpss.inputs.unitaries import UnitaryLike
 from qiskit_dpss.mps.state import MPS
 from qiskit_dpss.plots.histogram import plot_estimate
 from qiskit_dpss.plots.windows import plot_half_widths, plot_window
+from qiskit_dpss.qubitization.grover import QubitsLike
 from qiskit_dpss.qubitization.walk import QubitizedWalk
 from qiskit_dpss.results.decoding import decode
-from qiskit_dpss.results.mapped_estimates import EnergyEstimate, ExpectationEstimate
+from qiskit_dpss.results.mapped_estimates import EnergyEstimate, Estimate, ExpectationEstimate
 from qiskit_dpss.results.phase_estimate import PhaseEstimate
+from qiskit_dpss.results.shots import ClbitsLike, ResultLike
 from qiskit_dpss.results.statistics.peaks import Peak
 from qiskit_dpss.results.statistics.pooling import PooledEstimate
 from qiskit_dpss.results.storage.loading import load_estimate
 from qiskit_dpss.windows.dimension import required_dimension
 from qiskit_dpss.windows.planning import Choice, Plan, plan
+from qiskit_dpss.windows.request import WindowLike
 from qiskit_dpss.windows.window import Window, confidence_bound
 
 _pickles.install()
@@ -48,24 +59,37 @@ __version__ = _version("qiskit-dpss")
 __all__ = [
     "MPS",
     "AmplitudeExperiment",
+    "AmplitudesLike",
     "Choice",
+    "ClbitsLike",
     "CoherentQPE",
     "CostReport",
     "DPSSMPSPrep",
     "EnergyEstimate",
     "EnergyExperiment",
+    "Estimate",
     "EstimationJob",
     "ExpectationEstimate",
+    "ExperimentLike",
+    "HamiltonianLike",
     "HeraldedDPSSPrep",
     "MPSPrep",
+    "OffsetLike",
     "Peak",
     "PhaseEstimate",
     "Plan",
     "PooledEstimate",
     "QubitizedWalk",
+    "QubitsLike",
+    "ResultLike",
+    "SeedLike",
     "SemiClassicalQPE",
+    "SpectrumLike",
+    "StateLike",
     "UnaryQPE",
+    "UnitaryLike",
     "Window",
+    "WindowLike",
     "check_ibm_rules",
     "confidence_bound",
     "cost_report",

@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import inspect
 import re
 import runpy
 from pathlib import Path
@@ -82,7 +83,16 @@ def test_no_two_classes_share_a_name():
     assert not {name for name in names if names.count(name) > 1}
 
 
-@pytest.mark.parametrize("name", qiskit_dpss.__all__)
+ALIASES = [name for name in qiskit_dpss.__all__ if name.endswith("Like") or name == "Estimate"]
+
+
+def test_every_alias_in_a_public_signature_can_be_imported():
+    public = (getattr(qiskit_dpss, name) for name in set(qiskit_dpss.__all__) - set(ALIASES))
+    signatures = " ".join(str(inspect.signature(item)) for item in public)
+    assert set(re.findall(r"\w+Like\b", signatures)) - {"ArrayLike", "PathLike"} <= set(ALIASES)
+
+
+@pytest.mark.parametrize("name", [name for name in qiskit_dpss.__all__ if name not in ALIASES])
 def test_public_objects_have_an_example_and_a_reference_entry(name):
     assert doctest.DocTestParser().get_examples(getattr(qiskit_dpss, name).__doc__)
     assert re.search(rf"qiskit_dpss\.{name}$", (ROOT / "docs/api.md").read_text("utf-8"), re.M)

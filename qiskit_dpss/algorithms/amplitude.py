@@ -153,12 +153,16 @@ def estimate_amplitude(
         precision: The largest half-width of the interval.
         confidence: The probability that the interval holds.
         shots: The number of samples. More of them show noise, and allow ``pooled()``.
-        backend: As for :func:`estimate_phase`.
-        sampler: As for :func:`estimate_phase`.
-        seed: As for :func:`estimate_phase`.
+        backend: The backend to transpile for, and to run on unless ``sampler`` is given. With
+            neither, the default simulator draws noiseless shots.
+        sampler: A ``SamplerV2``. Pass ``backend`` too if the sampler does not expose its own.
+        seed: An integer or a NumPy ``Generator``, for the transpiler, offsets and simulator.
         coherent: Whether to use :class:`CoherentQPE`, for a backend or sampler without dynamic
             circuits. It has about log2(1/precision) + 4 control qubits in place of three.
         progress: Whether to show a status line once the work has taken a few seconds.
+
+    Returns:
+        The estimate, with its interval.
 
     Raises:
         ValueError: If the objective qubits are none, repeated or out of range; if the state cannot
@@ -206,16 +210,20 @@ def estimate_expectation(
     before the size is rounded up, and ⌈log2 L⌉ ancillas for L terms.
 
     Args:
-        observable: A Pauli sum or Hermitian matrix, as for :func:`estimate_energy`.
-        state_preparation: The state, as for :func:`estimate_energy`. It must have an inverse.
+        observable: A ``SparsePauliOp``, a list or dict of labels and coefficients, or a matrix.
+        state_preparation: The state: a circuit or gate with an inverse, a bit string or a vector.
         precision: The largest half-width of the interval, in the observable's units.
         confidence: The probability that the interval holds.
-        shots: As for :func:`estimate_amplitude`.
-        backend: As for :func:`estimate_phase`.
-        sampler: As for :func:`estimate_phase`.
-        seed: As for :func:`estimate_phase`.
-        coherent: As for :func:`estimate_amplitude`.
-        progress: As for :func:`estimate_amplitude`.
+        shots: The number of samples. More of them show noise, and allow ``pooled()``.
+        backend: The backend to transpile for, and to run on unless ``sampler`` is given. With
+            neither, the default simulator draws noiseless shots.
+        sampler: A ``SamplerV2``. Pass ``backend`` too if the sampler does not expose its own.
+        seed: An integer or a NumPy ``Generator``, for the transpiler, offsets and simulator.
+        coherent: Whether to use :class:`CoherentQPE`, for a backend with no dynamic circuits.
+        progress: Whether to show a status line once the work has taken a few seconds.
+
+    Returns:
+        The estimate, with its interval.
 
     Raises:
         ValueError: If the observable is not Hermitian, the widths differ, the state cannot be

@@ -27,7 +27,7 @@ from qiskit_dpss.results.energy_map import EnergyRule
 from qiskit_dpss.results.mapped_estimates import EnergyEstimate
 from qiskit_dpss.results.statistics import lowest_sample
 from qiskit_dpss.windows.registers import Coherent, ControlRegister, Recycled, Unary
-from qiskit_dpss.windows.request import GivenTarget
+from qiskit_dpss.windows.request import WindowRequest
 from qiskit_dpss.windows.sizing import Design, Offset, design
 
 
@@ -153,15 +153,19 @@ def estimate_energy(
             lowest of several samples is then reported.
         shots: The number of samples. The default is 1024, or with ``overlap`` the number that takes
             the fewest queries in all.
-        backend: As for :func:`estimate_phase`.
-        sampler: As for :func:`estimate_phase`.
-        seed: As for :func:`estimate_phase`.
+        backend: The backend to transpile for, and to run on unless ``sampler`` is given. With
+            neither, the default simulator draws noiseless shots.
+        sampler: A ``SamplerV2``. Pass ``backend`` too if the sampler does not expose its own.
+        seed: An integer or a NumPy ``Generator``, for the transpiler, offsets and simulator.
         spectrum: Bounds (lowest, highest) on the energies that the trial state touches, or
             ``"sector"`` to have them found. They save queries. Qubitization has no use for them.
         unary: Whether to use :class:`UnaryQPE`, for up to a fifth fewer queries on more qubits.
         coherent: Whether to use :class:`CoherentQPE`, for a backend with no dynamic circuits.
-        max_control_qubits: As for :class:`SemiClassicalQPE`.
+        max_control_qubits: The most control qubits to recycle.
         progress: Whether to show a status line once the work has taken a few seconds.
+
+    Returns:
+        The estimate, with its interval.
 
     Raises:
         ValueError: If the Hamiltonian is not Hermitian, a parameter is unbound, the widths differ,
@@ -231,7 +235,9 @@ def _size(
 
     def settle(each: float) -> Design:
         return design(
-            GivenTarget("dpss", checks.confidence(each), encoding.half_width), register, offset
+            WindowRequest("dpss", None, checks.confidence(each), encoding.half_width),
+            register,
+            offset,
         )
 
     overlap = encoding.overlap

@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
-from qiskit.circuit import ClassicalRegister, Clbit, QuantumCircuit, Qubit
+from qiskit.circuit import ClassicalRegister, Clbit, Parameter, QuantumCircuit, Qubit
 
 from qiskit_dpss.circuits.estimator import (
     Draft,
@@ -14,6 +14,7 @@ from qiskit_dpss.circuits.estimator import (
     OffsetLike,
     Part,
     PhaseEstimator,
+    adopt,
     check_offset,
     labelled,
     revise,
@@ -31,15 +32,15 @@ from qiskit_dpss.results.shots import REGISTER_NAME, ClbitsLike, ResultLike, rea
 from qiskit_dpss.synthesis.sites import append_preparation
 from qiskit_dpss.windows.registers import Coherent
 from qiskit_dpss.windows.request import WindowLike, check_request, check_size
-from qiskit_dpss.windows.sizing import design
+from qiskit_dpss.windows.sizing import Design, design
 
 
 class CoherentQPE(PhaseEstimator, QuantumCircuit):
     r"""Write φ in :math:`U|ψ⟩ = e^{iφ}|ψ⟩` onto a register, with no measurement.
 
     The circuit is a window, controlled powers of U and an inverse Fourier transform. It can be
-    appended, inverted and controlled, which gives plain circuits and gates with no figures, and it
-    runs where dynamic circuits do not. :func:`estimate_phase` adds the measurements itself.
+    appended, inverted and controlled, which gives plain circuits and gates with no guarantees, and
+    it runs where dynamic circuits do not. :func:`estimate_phase` adds the measurements itself.
 
     The register ``"control"`` comes first and must start in :math:`|0⟩`. The system follows. On an
     eigenstate the register ends up holding an integer l, and 2πl/N − offset is within
@@ -53,7 +54,8 @@ class CoherentQPE(PhaseEstimator, QuantumCircuit):
     probability changes, but an eigenstate gains the phase −Kφ, which the inverse circuit removes.
 
     Args:
-        unitary: As for :class:`SemiClassicalQPE`.
+        unitary: A gate, a circuit, an ``Operator`` or matrix, a :class:`QubitizedWalk`, or a
+            function from k to U^k. The global phase counts.
         num_bits: The size n, for a dimension of 2^n.
         dimension: The size as any dimension D. It takes ⌈log2 D⌉ qubits and D − 1 queries.
         confidence: The probability that l lands in the interval.
@@ -61,16 +63,17 @@ class CoherentQPE(PhaseEstimator, QuantumCircuit):
             the dimension is the smallest m·2^j, with m up to 16, that meets both.
         window: ``"dpss"``, ``"kaiser"``, ``"sine"`` or ``"uniform"``; or a :class:`Window` or real
             amplitudes, which fix the size.
-        state_preparation: The system's initial state, as for :class:`SemiClassicalQPE`. It is
-            part of the circuit, so the inverse undoes it too.
-        offset: A known shift that is added to the phase. A float gives the worst phase's figures.
-            A ``Parameter`` must be drawn anew for each shot, and gives the window's ideal ones.
+        state_preparation: The system's initial state: a circuit, a gate, a bit string, a vector,
+            or any other form that :class:`MPSPrep` takes. The inverse undoes it too.
+        offset: A known shift that is added to the phase. A float gives the worst phase's
+            guarantees. A ``Parameter`` must be drawn anew for each shot, and gives the window's
+            ideal ones.
         extra_bits: Further control qubits that make the grid of outcomes finer, at no cost in
             queries. ``None`` means the fewest, up to 3, that fit three steps of the grid into the
             half-width. That is 2 for the DPSS at 99% on 2^n points, and 0 with a ``Parameter``.
 
     Raises:
-        ValueError: If a figure is out of range, too few or too many are given, the unitary is not
+        ValueError: If a target is out of range, too few or too many are given, the unitary is not
             one, or the offset is ``"random"``.
 
     Example:
@@ -109,22 +112,7 @@ class CoherentQPE(PhaseEstimator, QuantumCircuit):
         size = check_size("num_bits", num_bits, dimension)
         powers, initial = system(unitary, state_preparation)
         settled = design(check_request(window, size, confidence, half_width), register, kind)
-        powers.check_size(settled.dimension)
-
-        width = qubits_for(settled.grid)
-        draft = Draft((width, powers.num_qubits, 0), 0, initial, "dpss_coherent_qpe")
-        # The transform reverses the bits, so a window that starts reversed needs no swaps.
-        index = draft.control[settled.extra_bits :][::-1]
-        append_preparation(draft.circuit, settled.prepared.mps, index)
-        draft.mark("window")
-        _apply_powers(draft, powers, index, settled.dimension)
-        for bit, qubit in enumerate(index if shift != 0 else []):
-            draft.circuit.p(scale_angle(shift, 1 << bit), qubit)
-            draft.mark("offset", 1 << bit)
-        transform = inverse_fourier(width, settled.extra_bits)
-        draft.circuit.compose(transform, draft.control, inplace=True)
-        draft.mark("readout")
-        self._adopt(draft, settled, shift, powers)
+        adopt(self, coherent_draft(settled, powers, initial, shift), settled, powers, shift)
 
     @property
     def extra_bits(self) -> int:
@@ -133,7 +121,14 @@ class CoherentQPE(PhaseEstimator, QuantumCircuit):
         return qubits_for(decoder.num_outcomes) - qubits_for(decoder.dimension)
 
     def inverse(self, annotated: bool = False) -> QuantumCircuit:
-        """Return the inverse as a plain circuit, with no figures."""
+        """Return the inverse as a plain circuit, with no guarantees.
+
+        Args:
+            annotated: Whether to leave each gate's inverse as an annotation, as in Qiskit.
+
+        Raises:
+            ValueError: If :func:`to_clifford_t` gave this circuit measurements.
+        """
         if self.num_clbits and "clifford_t" in self.metadata:
             raise ValueError(
                 "This circuit measures, since to_clifford_t undoes an AND by a measurement; invert "
@@ -150,13 +145,43 @@ class CoherentQPE(PhaseEstimator, QuantumCircuit):
     ) -> PhaseEstimate:
         """Turn measurements of the control register into phases.
 
-        The arguments are those of :meth:`SemiClassicalQPE.decode`. Without ``clbits``, the bits
-        are the ones that this circuit measures the register into. If it has none, they are a
-        register of the same width, in the same order, or the first bits of ``measure_all``.
+        Args:
+            data: Counts, a list of bit strings, a ``BitArray``, or a job's result.
+            clbits: Where the outcome is, as a register, its name, or indices. The default is the
+                bits that this circuit measures the register into. If it has none, it is a register
+                of the same width, in the same order, or the first bits of ``measure_all``.
+            offsets: The values that a ``Parameter`` offset was bound to, one for each shot.
+
+        Returns:
+            The samples, with their interval.
+
+        Raises:
+            ValueError: If the data is not from this circuit, or holds no usable shot.
         """
         return super().decode(
             data, clbits=_find_clbits(self, data) if clbits is None else clbits, offsets=offsets
         )
+
+
+def coherent_draft(
+    settled: Design, powers: Powers, initial: QuantumCircuit, shift: float | Parameter = 0.0
+) -> Draft:
+    """Build the circuit: the whole window, the powers, and the inverse Fourier transform."""
+    powers.check_size(settled.dimension)
+    width = qubits_for(settled.grid)
+    draft = Draft((width, powers.num_qubits, 0), 0, initial, "dpss_coherent_qpe")
+    # The transform reverses the bits, so a window that starts reversed needs no swaps.
+    index = draft.control[settled.extra_bits :][::-1]
+    append_preparation(draft.circuit, settled.prepared.mps, index)
+    draft.mark("window")
+    _apply_powers(draft, powers, index, settled.dimension)
+    for bit, qubit in enumerate(index if shift != 0 else []):
+        draft.circuit.p(scale_angle(shift, 1 << bit), qubit)
+        draft.mark("offset", 1 << bit)
+    transform = inverse_fourier(width, settled.extra_bits)
+    draft.circuit.compose(transform, draft.control, inplace=True)
+    draft.mark("readout")
+    return draft
 
 
 def measured(qpe: Estimator) -> Estimator:
@@ -195,9 +220,7 @@ def _apply_powers(draft: Draft, powers: Powers, index: list[Qubit], dimension: i
     draft.circuit.compose(adder, index, inplace=True)
     draft.mark("query")
     for qubit, power in zip(index, exponents, strict=True):
-        draft.circuit.append(powers.controlled(power), [qubit, *draft.system], copy=False)
-        draft.num_queries += powers.queries(power)
-        draft.mark("query", power)
+        draft.query(powers, power, qubit)
     draft.circuit.compose(adder.inverse(), index, inplace=True)
     draft.mark("query")
 

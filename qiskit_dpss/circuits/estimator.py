@@ -1,4 +1,4 @@
-"""What the phase-estimation circuits share: their figures, their decoder and their binding."""
+"""What the phase-estimation circuits share: their guarantees, their decoder and their binding."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from qiskit.circuit import (
     ParameterExpression,
     QuantumCircuit,
     QuantumRegister,
+    Qubit,
 )
 
 from qiskit_dpss import checks
@@ -87,6 +88,8 @@ class Draft:
         self.control, self.system = list(registers[0]), list(registers[1])
         self.work = self.circuit.qubits[widths[0] + widths[1] :]
         self.num_queries = 0
+        #: Whether the outcome has a top bit that flags a failed shot.
+        self.post_selected = False
         self.parts: list[Part] = []
         self.circuit.compose(initial, self.system[: initial.num_qubits], inplace=True)
         self.mark("state")
@@ -94,6 +97,12 @@ class Draft:
     def mark(self, purpose: Purpose, power: int = 0) -> None:
         """Say what the instructions since the last mark are for."""
         self.parts += [Part(purpose, power)] * (len(self.circuit) - len(self.parts))
+
+    def query(self, powers: Powers, power: int, qubit: Qubit) -> None:
+        """Apply U^power to the system if ``qubit`` is 1."""
+        self.circuit.append(powers.controlled(power), [qubit, *self.system], copy=False)
+        self.num_queries += powers.queries(power)
+        self.mark("query", power)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +116,7 @@ class Blueprint:
     shift: float | ParameterExpression
     #: The unitary, or ``None`` if nothing but the gates can say what the circuit does.
     powers: Powers | None
-    #: One for each sealed instruction.
+    #: One for each recorded instruction.
     parts: tuple[Part, ...]
     infidelity: float
 
@@ -121,7 +130,7 @@ def record_estimator(
     num_queries: int,
     post_selected: bool,
 ) -> None:
-    """Give a circuit its figures and its stamp. ``parts`` are those of its last instructions."""
+    """Give a circuit its guarantees and metadata. ``parts`` are those of its last instructions."""
     decoder = Decoder(
         dimension=design.dimension,
         num_outcomes=design.grid,
@@ -176,7 +185,7 @@ def with_values(blueprint: Blueprint, values: Mapping[Parameter, Any]) -> Bluepr
 
 
 def revise(qpe: RecordedCircuit[Blueprint], blueprint: Blueprint, places: list[int]) -> None:
-    """Give a circuit a new blueprint, for the instructions at ``places``, and stamp it."""
+    """Give a circuit a new blueprint, for the instructions at ``places``, and its metadata."""
     record(qpe, blueprint, places, inputs_of(qpe))
     qpe.metadata = qpe.metadata | {METADATA_KEY: blueprint.decoder.to_metadata()}
 
@@ -184,9 +193,9 @@ def revise(qpe: RecordedCircuit[Blueprint], blueprint: Blueprint, places: list[i
 def attach_energy_rule(
     qpe: RecordedCircuit[Blueprint], rule: EnergyRule, *, pinned: bool = False
 ) -> None:
-    """Record in a new circuit, and in its stamp, how its phases give an energy.
+    """Record in a new circuit, and in its metadata, how its phases give an energy.
 
-    A ``pinned`` rule holds for this trial state only, so that is sealed in too.
+    A ``pinned`` rule holds for this trial state only, so that is recorded too.
     """
     blueprint = record_of(qpe)
     if pinned:
@@ -215,7 +224,7 @@ def labelled(qpe: RecordedCircuit[Blueprint]) -> list[tuple[Part, CircuitInstruc
 def synthesised(
     qpe: Estimator, gates: QuantumCircuit, *, confidence: float, infidelity: float
 ) -> Estimator:
-    """Return a circuit of the same class and decoder, with other gates and their own figures."""
+    """Return a circuit of the same class and decoder, with other gates and their own guarantees."""
     blueprint = record_of(qpe)
     result = object.__new__(type(qpe))
     wires = gates.qubits, gates.clbits, *gates.qregs, *gates.cregs
@@ -282,11 +291,17 @@ class PhaseEstimator(RecordedCircuit[Blueprint]):
     def outcome_distribution(self, phase: float) -> np.ndarray:
         """Return the exact, noiseless probability of each outcome on an eigenstate.
 
-        After :func:`to_clifford_t` it is the law before synthesis, which is within half the
-        diamond error of the true one.
+        After :func:`to_clifford_t` it is the distribution before synthesis, which is within half
+        the diamond error of the true one.
 
         Args:
             phase: The eigenphase. With a ``Parameter`` as the offset, add its value to this.
+
+        Returns:
+            A vector of :attr:`num_outcomes` probabilities.
+
+        Raises:
+            ValueError: If there are too many outcomes for a vector.
         """
         decoder = record_of(self).decoder
         check_dense_length("num_outcomes", decoder.num_outcomes)
@@ -313,6 +328,9 @@ class PhaseEstimator(RecordedCircuit[Blueprint]):
                 uniformly from (−π/N, π/N] with N = :attr:`num_outcomes`. If shots share a value,
                 or the values are plainly not uniform, the half-width is the worst phase's.
 
+        Returns:
+            The samples, with their interval.
+
         Raises:
             ValueError: If the data is not from this circuit, or holds no usable shot.
         """
@@ -323,7 +341,7 @@ class PhaseEstimator(RecordedCircuit[Blueprint]):
     ) -> Any:
         """Assign parameters as any circuit does.
 
-        Binding a ``Parameter`` offset to a number fixes it, so the figures become the worst
+        Binding a ``Parameter`` offset to a number fixes it, so the guarantees become the worst
         phase's.
         """
         if not is_intact(self):
@@ -350,25 +368,19 @@ class PhaseEstimator(RecordedCircuit[Blueprint]):
         revise(target, replace(blueprint, decoder=decoder), places)
         return result
 
-    def _adopt(
-        self,
-        draft: Draft,
-        design: Design,
-        shift: float | Parameter,
-        powers: Powers,
-        *,
-        post_selected: bool = False,
-    ) -> None:
-        """Become the drafted circuit."""
-        _warn_if_off_centre(design.prepared.window)
-        check_approximation_errors(powers.approximation_errors, design.half_width)
-        built = draft.circuit
-        QuantumCircuit.__init__(self, *built.qregs, *built.cregs, name=built.name)
-        parts = _copy_bindably(draft, shift, self)
-        start = parts.count(Part("state"))
-        record_estimator(
-            self, design, shift, powers, parts[start:], draft.num_queries, post_selected
-        )
+
+def adopt(
+    qpe: Estimator, draft: Draft, design: Design, powers: Powers, shift: float | Parameter = 0.0
+) -> Estimator:
+    """Fill a blank estimator with a drafted circuit, and record what is true of it."""
+    _warn_if_off_centre(design.prepared.window)
+    check_approximation_errors(powers.approximation_errors, design.half_width)
+    built = draft.circuit
+    QuantumCircuit.__init__(qpe, *built.qregs, *built.cregs, name=built.name)
+    parts = _copy_bindably(draft, shift, qpe)
+    own = parts[parts.count(Part("state")) :]
+    record_estimator(qpe, design, shift, powers, own, draft.num_queries, draft.post_selected)
+    return qpe
 
 
 def _copy_bindably(draft: Draft, shift: float | Parameter, target: QuantumCircuit) -> list[Part]:

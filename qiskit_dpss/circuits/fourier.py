@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from qiskit.circuit import ParameterExpression, QuantumCircuit, Qubit
-from qiskit.circuit.library import UnitaryGate
+from qiskit.circuit import Gate, ParameterExpression, QuantumCircuit, Qubit
+from qiskit.circuit.library import HGate, UnitaryGate
+from qiskit.synthesis import synth_qft_full
 from scipy.linalg import dft, null_space
 
 from qiskit_dpss.circuits.estimator import Draft
@@ -28,51 +29,53 @@ class Readout:
     draft: Draft
     grid: int
     shift: float | ParameterExpression
-    known: int = 0
+    #: What each bit that was measured adds to the outcome if it is 1.
+    values: list[int] = field(default_factory=list)
+    #: The number of outcomes that those bits tell apart.
+    place: int = 1
 
     def toss(self, coins: int, qubits: Sequence[Qubit]) -> None:
         """Measure the coins, side by side on ``qubits``, which are left in |0⟩."""
         for start in range(0, coins, len(qubits)):
             batch = list(qubits[: coins - start])
             self.draft.circuit.h(batch)
-            self._measure(batch)
+            self._measure(batch, 2 ** len(batch))
             self.draft.circuit.reset(batch)
         self.draft.mark("coins")
 
-    def read_bit(self, qubit: Qubit, power: int) -> None:
-        """Measure the qubit that controlled U^power."""
-        self._feed_forward(qubit, power)
-        self.draft.circuit.h(qubit)
-        self._measure([qubit])
-        self.draft.mark("readout", power)
-
-    def read_digit(self, qubits: Sequence[Qubit], radix: int) -> None:
-        """Measure a last digit that :func:`encode_digit` laid on ``qubits``, low weight first."""
-        for qubit, weight in zip(qubits, digit_weights(radix), strict=True):
-            self._feed_forward(qubit, weight)
-        codes = _codes(radix)
-        matrix = np.vstack([dft(radix, "sqrtn") @ codes, null_space(codes).T])
-        gate = matrix_gate(f"iqft_{radix}", matrix)
-        if len(qubits) == 3 and not isinstance(gate, UnitaryGate):
-            gate = wrap(gate.name, _through_first_qubit(gate.definition))
-        self.draft.circuit.append(gate, qubits, copy=False)
-        self._measure(qubits)
-        self.draft.mark("readout")
+    def read(self, qubits: Sequence[Qubit], powers: Sequence[int], radix: int = 2) -> None:
+        """Measure one digit, whose qubits controlled these powers of U, low weight first."""
+        for qubit, power in zip(qubits, powers, strict=True):
+            self._feed_forward(qubit, power)
+        self.draft.circuit.append(_digit_transform(radix), qubits, copy=False)
+        self._measure(qubits, radix)
+        self.draft.mark("readout", powers[0] if radix == 2 else 0)
 
     def _feed_forward(self, qubit: Qubit, power: int) -> None:
         if self.shift != 0:
             self.draft.circuit.p(scale_angle(self.shift, power), qubit)
             self.draft.mark("offset", power)
-        for bit in range(self.known):
+        for bit, value in enumerate(self.values):
             with self.draft.circuit.if_test((self.draft.outcome[bit], 1)):
-                self.draft.circuit.p(-math.tau * ((power << bit) / self.grid), qubit)
+                self.draft.circuit.p(-math.tau * (power * value / self.grid), qubit)
         self.draft.mark("feed_forward", power)
 
-    def _measure(self, qubits: Sequence[Qubit]) -> None:
-        self.draft.circuit.measure(
-            qubits, self.draft.outcome[self.known : self.known + len(qubits)]
-        )
-        self.known += len(qubits)
+    def _measure(self, qubits: Sequence[Qubit], radix: int) -> None:
+        self.draft.circuit.measure(qubits, self.draft.outcome[len(self.values) :][: len(qubits)])
+        self.values += [self.place << bit for bit in range(len(qubits))]
+        self.place *= radix
+
+
+def _digit_transform(radix: int) -> Gate:
+    """Return the inverse Fourier transform of one digit, from its code to plain binary."""
+    if radix == 2:
+        return HGate()
+    codes = _codes(radix)
+    matrix = np.vstack([dft(radix, "sqrtn") @ codes, null_space(codes).T])
+    gate = matrix_gate(f"iqft_{radix}", matrix)
+    if gate.num_qubits == 3 and not isinstance(gate, UnitaryGate):
+        return wrap(gate.name, _through_first_qubit(gate.definition))
+    return gate
 
 
 def inverse_fourier(num_qubits: int, zeros: int = 0) -> QuantumCircuit:
@@ -81,11 +84,9 @@ def inverse_fourier(num_qubits: int, zeros: int = 0) -> QuantumCircuit:
     Qubit 0 is the input's most significant bit, and the output's least significant. The first
     ``zeros`` qubits must be in |0⟩, and need no phases.
     """
-    circuit = QuantumCircuit(num_qubits)
-    for qubit in range(num_qubits):
-        for earlier in range(qubit if qubit >= zeros else 0):
-            circuit.cp(-math.pi / 2 ** (qubit - earlier), earlier, qubit)
-        circuit.h(qubit)
+    circuit = synth_qft_full(num_qubits, do_swaps=False, inverse=True)
+    idle = set(circuit.qubits[:zeros])
+    circuit.data = [i for i in circuit.data if i.name == "h" or not idle.issuperset(i.qubits)]
     return circuit
 
 

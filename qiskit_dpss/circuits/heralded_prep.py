@@ -22,7 +22,8 @@ class HeraldedDPSSPrep(WindowPrep, QuantumCircuit):
     The window, continued to 2^n points, is prepared at bond dimension 4, or more where the
     confidence needs it. The circuit then subtracts the left padding and sets the flag if the
     register is D or more. The registers are ``"data"``, ``"flag"`` and, if needed, ``"work"``. The
-    flag is left unmeasured and the work qubits end in :math:`|0⟩`. The figures hold given flag 0.
+    flag is left unmeasured and the work qubits end in :math:`|0⟩`. The guarantees hold given flag
+    0.
 
     :class:`DPSSMPSPrep` prepares any dimension with no flag, at the price of larger sites.
 
@@ -33,7 +34,7 @@ class HeraldedDPSSPrep(WindowPrep, QuantumCircuit):
         half_width: The half-width of the interval in radians, in place of ``confidence``.
 
     Raises:
-        ValueError: If a figure is out of range, or both are given.
+        ValueError: If a target is out of range, or both are given.
 
     Example:
         >>> from qiskit_dpss import HeraldedDPSSPrep

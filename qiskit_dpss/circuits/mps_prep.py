@@ -78,7 +78,7 @@ class MPSPrep(RecordedCircuit[float], QuantumCircuit):
 
 
 class WindowPrep(RecordedCircuit[Design]):
-    """A circuit that prepares a window. Its figures are those of the state that leaves it."""
+    """A circuit that prepares a window. Its guarantees are those of the state that leaves it."""
 
     @property
     def dimension(self) -> int:
@@ -121,7 +121,7 @@ class DPSSMPSPrep(WindowPrep, QuantumCircuit):
             a power-of-two dimension, or ``"auto"`` for the cheapest that applies.
 
     Raises:
-        ValueError: If a figure is out of range, or too few or too many are given.
+        ValueError: If a target is out of range, or too few or too many are given.
 
     Example:
         >>> from qiskit_dpss import DPSSMPSPrep

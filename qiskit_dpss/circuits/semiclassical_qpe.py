@@ -1,22 +1,22 @@
-"""Phase estimation on recycled control qubits."""
+"""Phase estimation on recycled control qubits: the circuit of Kristjuhan and Berry."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
-from qiskit.circuit import QuantumCircuit, Qubit
+from qiskit.circuit import Parameter, QuantumCircuit, Qubit
 
-from qiskit_dpss.circuits.estimator import Draft, OffsetLike, PhaseEstimator, check_offset
+from qiskit_dpss.circuits.estimator import Draft, OffsetLike, PhaseEstimator, adopt, check_offset
 from qiskit_dpss.circuits.fourier import Readout, digit_weights, encode_digit
+from qiskit_dpss.inputs.powers import Powers
 from qiskit_dpss.inputs.trial_state import StateLike
 from qiskit_dpss.inputs.unitaries import UnitaryLike, system
 from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.synthesis.sites import synthesize
-from qiskit_dpss.synthesis.staircase import Op, append_ops
+from qiskit_dpss.synthesis.staircase import Staircase, append_ops
 from qiskit_dpss.windows.registers import Recycled
 from qiskit_dpss.windows.request import WindowLike, check_request, check_size
-from qiskit_dpss.windows.sizing import design
+from qiskit_dpss.windows.sizing import Design, design
 from qiskit_dpss.windows.window import check_truncation
 
 
@@ -40,16 +40,17 @@ class SemiClassicalQPE(PhaseEstimator, QuantumCircuit):
         half_width: The half-width of the interval, in radians.
         window: ``"dpss"``, ``"kaiser"``, ``"sine"`` or ``"uniform"``; or a :class:`Window` or real
             amplitudes, which fix the size.
-        state_preparation: A circuit, gate or state vector for the system's initial state.
+        state_preparation: The system's initial state: a circuit, a gate, a bit string, a vector,
+            or any other form that :class:`MPSPrep` takes.
         offset: ``"random"`` draws a shift of the outcome grid inside the circuit, for each shot.
             A ``Parameter`` is a known shift that must be drawn anew for each shot, and needs fewer
-            conditionals. A float fixes the shift, and the figures are then the worst phase's.
+            conditionals. A float fixes the shift, and the guarantees are then the worst phase's.
         max_control_qubits: The most control qubits to use. Only those needed are used.
         max_infidelity: How far the prepared window may be from the exact one. ``None`` spends up
-            to 0.1% of δ. The figures describe the prepared window either way.
+            to 0.1% of δ. The guarantees describe the prepared window either way.
 
     Raises:
-        ValueError: If a figure is out of range, too few or too many are given, the unitary is not
+        ValueError: If a target is out of range, too few or too many are given, the unitary is not
             one, or the control qubits cannot deliver the confidence or the dimension.
 
     Example:
@@ -79,33 +80,33 @@ class SemiClassicalQPE(PhaseEstimator, QuantumCircuit):
         size = check_size("num_bits", num_bits, dimension)
         powers, initial = system(unitary, state_preparation)
         settled = design(check_request(window, size, confidence, half_width), register, kind)
-        powers.check_size(settled.dimension)
+        adopt(self, semiclassical_draft(settled, powers, initial, shift), settled, powers, shift)
 
-        radices = settled.prepared.mps.radices
-        staircase = synthesize(encode_digit(settled.prepared.mps), recycled=True)
-        widths = max(staircase.width, qubits_for(radices[-1])), powers.num_qubits, 0
-        draft = Draft(widths, qubits_for(settled.grid), initial, "dpss_qpe")
-        readout = Readout(draft, settled.grid, shift)
-        readout.toss(settled.coins, draft.control)
-        pool = _ControlQubits(draft.circuit, draft.control, staircase.star)
 
-        num_rounds = radices.count(2)
-        digit = digit_weights(radices[-1])[::-1] if radices[-1] != 2 else []
-        exponents = [math.prod(radices[wire + 1 :]) for wire in range(num_rounds)] + digit
-        for wire, (stage, power) in enumerate(zip(staircase.stages, exponents, strict=True)):
-            qubit = pool.play(stage, wire)
+def semiclassical_draft(
+    settled: Design, powers: Powers, initial: QuantumCircuit, shift: float | Parameter = 0.0
+) -> Draft:
+    """Build the circuit, one digit of k at a time: its sites, its powers and its readout."""
+    powers.check_size(settled.dimension)
+    window = settled.prepared.mps
+    sites = synthesize(encode_digit(window), recycled=True)
+    widths = max(sites.width, *map(qubits_for, window.radices)), powers.num_qubits, 0
+    draft = Draft(widths, settled.num_clbits, initial, "dpss_qpe")
+    readout = Readout(draft, settled.grid, shift)
+    readout.toss(settled.coins, draft.control)
+    control, place = _ControlQubits(draft.circuit, draft.control, sites), settled.dimension
+    for radix in window.radices:
+        place //= radix
+        exponents = [place * weight for weight in digit_weights(radix)]
+        for power in reversed(exponents):
+            qubit = control.prepare_site()
             draft.mark("window")
-            draft.circuit.append(powers.controlled(power), [qubit, *draft.system], copy=False)
-            draft.num_queries += powers.queries(power)
-            draft.mark("query", power)
-            if wire < num_rounds:
-                readout.read_bit(qubit, power)
-                if wire + 1 < len(exponents):
-                    pool.recycle(wire)
-                    draft.mark("reset")
-        if digit:
-            readout.read_digit(pool.in_use()[::-1], radices[-1])
-        self._adopt(draft, settled, shift, powers)
+            draft.query(powers, power, qubit)
+        readout.read(control.finished()[::-1], exponents, radix)
+        if place > 1:
+            control.recycle()
+            draft.mark("reset")
+    return draft
 
 
 class _ControlQubits:
@@ -115,13 +116,16 @@ class _ControlQubits:
     meet the system or another control qubit, which fits heavy-hex without a swap.
     """
 
-    def __init__(self, circuit: QuantumCircuit, qubits: Sequence[Qubit], star: bool) -> None:
-        self._circuit, self._qubits, self._star = circuit, list(qubits), star
+    def __init__(self, circuit: QuantumCircuit, qubits: Sequence[Qubit], sites: Staircase) -> None:
+        self._circuit, self._qubits, self._sites = circuit, list(qubits), sites
         self._lent: dict[int, Qubit] = {}
+        self._next = 0
 
-    def play(self, stage: Sequence[Op], wire: int) -> Qubit:
-        """Append one stage, and return the qubit of the wire that it finishes."""
-        if self._star:
+    def prepare_site(self) -> Qubit:
+        """Append the next site, and return the qubit that it finishes."""
+        wire, stage = self._next, self._sites.stages[self._next]
+        self._next += 1
+        if self._sites.star:
             self._centre(wire)
         for needed in (wire, *(other for op in stage for other in op.wires)):
             if needed not in self._lent:
@@ -129,13 +133,14 @@ class _ControlQubits:
         append_ops(self._circuit, stage, self._lent)
         return self._lent[wire]
 
-    def recycle(self, wire: int) -> None:
-        """Take a measured wire's qubit back."""
-        self._circuit.reset(self._lent.pop(wire))
+    def finished(self) -> list[Qubit]:
+        """Return the qubits that are finished and not yet recycled, in the order of their sites."""
+        return [self._lent[wire] for wire in sorted(self._lent) if wire < self._next]
 
-    def in_use(self) -> list[Qubit]:
-        """Return the qubits that are lent, in the order of their wires."""
-        return [self._lent[wire] for wire in sorted(self._lent)]
+    def recycle(self) -> None:
+        """Reset those qubits, for later sites."""
+        self._circuit.reset(self.finished())
+        self._lent = {wire: qubit for wire, qubit in self._lent.items() if wire >= self._next}
 
     def _free(self) -> Qubit:
         return next(qubit for qubit in self._qubits if qubit not in self._lent.values())

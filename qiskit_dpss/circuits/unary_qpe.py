@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from qiskit.circuit import Clbit, QuantumCircuit
+from qiskit.circuit import Clbit, Parameter, QuantumCircuit
 
 from qiskit_dpss import checks
-from qiskit_dpss.circuits.estimator import Draft, OffsetLike, PhaseEstimator, check_offset
+from qiskit_dpss.circuits.estimator import Draft, OffsetLike, PhaseEstimator, adopt, check_offset
 from qiskit_dpss.circuits.fourier import Readout
 from qiskit_dpss.circuits.heralded_prep import append_heralded, heralded_attempt
 from qiskit_dpss.gates.logical_and import measure_and
@@ -19,7 +19,7 @@ from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.synthesis.sites import append_preparation
 from qiskit_dpss.windows.registers import HeraldedUnary, Unary
 from qiskit_dpss.windows.request import WindowLike, check_request, check_size
-from qiskit_dpss.windows.sizing import design
+from qiskit_dpss.windows.sizing import Design, design
 
 _PREPARATIONS = ("direct", "post_selected", "repeat_until_success")
 
@@ -32,21 +32,24 @@ class UnaryQPE(PhaseEstimator, QuantumCircuit):
     the decoder are those of :class:`SemiClassicalQPE`, and the work qubits come last.
 
     Args:
-        unitary: As for :class:`SemiClassicalQPE`. A function is asked only for the power 1.
+        unitary: A gate, a circuit, an ``Operator`` or matrix, a :class:`QubitizedWalk`, or a
+            function from k to U^k. A function is asked only for the power 1.
         dimension: The dimension D.
         confidence: The probability that one shot lands in the interval.
         half_width: The half-width of the interval, in radians.
         window: ``"dpss"``, ``"kaiser"``, ``"sine"`` or ``"uniform"``; or a :class:`Window` or real
             amplitudes, which fix the size.
-        state_preparation: A circuit, gate or state vector for the system's initial state.
-        offset: ``"random"``, a ``Parameter`` or a float, as for :class:`SemiClassicalQPE`.
+        state_preparation: The system's initial state: a circuit, a gate, a bit string, a vector,
+            or any other form that :class:`MPSPrep` takes.
+        offset: ``"random"``, a ``Parameter`` or a float: the shift of the outcome grid, drawn in
+            the circuit, drawn by you for each shot, or fixed.
         preparation: ``"direct"`` prepares the window as :class:`DPSSMPSPrep` does. The other two
             prepare it as :class:`HeraldedDPSSPrep` does: ``"post_selected"`` measures the flag into
             the outcome's top bit, and ``decode`` discards the failures; ``"repeat_until_success"``
             loops, which only simulators can do.
 
     Raises:
-        ValueError: If a figure is out of range, too few or too many are given, or the unitary is
+        ValueError: If a target is out of range, too few or too many are given, or the unitary is
             not one.
 
     Example:
@@ -80,34 +83,47 @@ class UnaryQPE(PhaseEstimator, QuantumCircuit):
         powers, initial = system(unitary, state_preparation)
         register = HeraldedUnary() if heralded else Unary()
         settled = design(check_request(window, size, confidence, half_width), register, kind)
-        powers.check_size(settled.dimension)
+        draft = unary_draft(settled, powers, initial, shift, preparation)
+        adopt(self, draft, settled, powers, shift)
 
-        bits, post_selected = len(settled.prepared.mps.tensors), preparation == "post_selected"
-        attempt = heralded_attempt(settled.prepared) if heralded else QuantumCircuit(bits)
-        iteration_work = max(bits - 2, 0) if isinstance(powers, ReversiblePowers) else bits
-        widths = bits, powers.num_qubits, max(iteration_work, attempt.num_qubits - bits)
-        draft = Draft(widths, qubits_for(settled.grid) + post_selected, initial, "dpss_unary_qpe")
-        readout = Readout(draft, settled.grid, shift)
-        readout.toss(settled.coins, draft.control)
-        # Until the last control qubit is read, its clbit is free for intermediate measurements.
-        scratch = draft.outcome[settled.coins + bits - 1]
 
-        if heralded:
-            qubits = (draft.control + draft.work)[: attempt.num_qubits]
-            herald = draft.outcome[-1] if post_selected else scratch
-            append_heralded(draft.circuit, attempt, qubits, herald, repeat=not post_selected)
-            draft.circuit.reset(draft.work[0])
-        else:
-            append_preparation(draft.circuit, settled.prepared.mps, draft.control)
-        draft.mark("window")
-        if isinstance(powers, ReversiblePowers):
-            _iterate_walk(draft, powers, settled.dimension, scratch)
-        else:
-            _iterate(draft, powers, settled.dimension, scratch)
-        draft.mark("query")
-        for bit in reversed(range(bits)):
-            readout.read_bit(draft.control[bit], 1 << bit)
-        self._adopt(draft, settled, shift, powers, post_selected=post_selected)
+def unary_draft(
+    settled: Design,
+    powers: Powers,
+    initial: QuantumCircuit,
+    shift: float | Parameter = 0.0,
+    preparation: str = "direct",
+) -> Draft:
+    """Build the circuit: the whole window, unary iteration, and the semiclassical readout."""
+    powers.check_size(settled.dimension)
+    heralded = preparation != "direct"
+    bits, post_selected = len(settled.prepared.mps.tensors), preparation == "post_selected"
+    attempt = heralded_attempt(settled.prepared) if heralded else QuantumCircuit(bits)
+    iteration_work = max(bits - 2, 0) if isinstance(powers, ReversiblePowers) else bits
+    widths = bits, powers.num_qubits, max(iteration_work, attempt.num_qubits - bits)
+    draft = Draft(widths, qubits_for(settled.grid) + post_selected, initial, "dpss_unary_qpe")
+    draft.post_selected = post_selected
+    readout = Readout(draft, settled.grid, shift)
+    readout.toss(settled.coins, draft.control)
+    # Until the last control qubit is read, its clbit is free for intermediate measurements.
+    scratch = draft.outcome[settled.coins + bits - 1]
+
+    if heralded:
+        qubits = (draft.control + draft.work)[: attempt.num_qubits]
+        herald = draft.outcome[-1] if post_selected else scratch
+        append_heralded(draft.circuit, attempt, qubits, herald, repeat=not post_selected)
+        draft.circuit.reset(draft.work[0])
+    else:
+        append_preparation(draft.circuit, settled.prepared.mps, draft.control)
+    draft.mark("window")
+    if isinstance(powers, ReversiblePowers):
+        _iterate_walk(draft, powers, settled.dimension, scratch)
+    else:
+        _iterate(draft, powers, settled.dimension, scratch)
+    draft.mark("query")
+    for bit in reversed(range(bits)):
+        readout.read([draft.control[bit]], [1 << bit])
+    return draft
 
 
 def _iterate(draft: Draft, powers: Powers, dimension: int, scratch: Clbit) -> None:

@@ -28,9 +28,9 @@ from qiskit_dpss.windows.confidence import ErrorDistribution
 
 @dataclass(frozen=True, kw_only=True)
 class Decoder:
-    """The outcome grid, offset, figures and energy map of a phase-estimation circuit.
+    """The outcome grid, offset, guarantees and energy map of a phase-estimation circuit.
 
-    Written into the circuit's metadata it is called the stamp, and travels with every result.
+    It is written into the circuit's metadata, and so travels with every result.
     """
 
     dimension: int
@@ -42,7 +42,7 @@ class Decoder:
     half_width: float
     #: The half-width of the exact window, which tells windows of one dimension apart.
     ideal_half_width: float
-    #: Its state has no tensors if a stamp of release 0.1.0 does not show the window.
+    #: Its state has no tensors if metadata of release 0.1.0 does not show the window.
     distribution: ErrorDistribution
     num_queries: int
     #: Whether the outcome has a top bit that flags a failed preparation.
@@ -64,18 +64,18 @@ class Decoder:
         return metadata.write({field.name: getattr(self, field.name) for field in fields(self)})
 
     @classmethod
-    def from_metadata(cls, stamp: Mapping[str, Any], num_bits: int = 0) -> Decoder:
-        """Read back what :meth:`stamp` wrote. A stamp of 0.1.0 needs the outcome's width too."""
-        found = metadata.read(stamp)
+    def from_metadata(cls, stored: Mapping[str, Any], num_bits: int = 0) -> Decoder:
+        """Read back what :meth:`to_metadata` wrote. That of 0.1.0 needs the outcome's width."""
+        found = metadata.read(stored)
         if "distribution" not in found:
-            found |= metadata.UPGRADES[1](stamp, num_bits)
+            found |= metadata.UPGRADES[1](stored, num_bits)
         return cls(**found)
 
     def with_fixed_offset(self, offset: float) -> Decoder:
-        """Return the decoder once its parameter is a number, with the worst phase's figures."""
+        """Return the decoder once its parameter is a number, with the worst phase's guarantees."""
         if not self.distribution.state.tensors:
             raise ValueError(
-                "These offsets are shared or not uniform, and a stamp of release 0.1.0 does not "
+                "These offsets are shared or not uniform, and metadata of 0.1.0 does not "
                 "hold the window that the wider interval depends on; build the circuit again from "
                 "the same arguments, and pass the result to its decode."
             )
@@ -89,7 +89,7 @@ class Decoder:
     ) -> Decoder:
         """Return the decoder of a run in which the host drew one offset for each binding.
 
-        The figures stay. A shot whose offset is uniform misses as often as the average phase
+        The guarantees stay. A shot whose offset is uniform misses as often as the average phase
         does, which is no more often than the worst one on any grid.
 
         Args:
@@ -116,13 +116,13 @@ class Decoder:
     def read(self, data: ResultLike, clbits: ClbitsLike | None) -> tuple[Decoder, np.ndarray]:
         """Return the decoder that is true of the circuit as it was run, and its outcomes."""
         shots = read_shots(data, clbits)
-        stamp = shots.stamp(self._width, clbits)
-        if stamp is None:
-            # A host circuit has no stamp, but may have been turned into Clifford+T as a whole.
+        stored = shots.stamp(self._width, clbits)
+        if stored is None:
+            # A host circuit has none, but may have been turned into Clifford+T as a whole.
             error = shots.metadata.get("clifford_t", {}).get("diamond_error", 0) / 2
             decoder = replace(self, confidence=max(self.confidence - error, 0.0))
         else:
-            decoder = self._as_run(stamp)
+            decoder = self._as_run(stored)
         if decoder.offset is not None:
             shots.check_no_sweep()
         return decoder, shots.outcomes(decoder._width, clbits)  # noqa: SLF001
@@ -154,10 +154,10 @@ class Decoder:
     def _width(self) -> int:
         return qubits_for(self.num_outcomes) + self.post_selected
 
-    def _as_run(self, stamp: Mapping[str, Any]) -> Decoder:
-        """Check a result's stamp, and take its offsets and whichever figures are weaker."""
-        run = metadata.read(stamp)
-        metadata.check_same_circuit(self.to_metadata(), stamp)
+    def _as_run(self, stored: Mapping[str, Any]) -> Decoder:
+        """Check a result's metadata, and take its offsets and whichever guarantees are weaker."""
+        run = metadata.read(stored)
+        metadata.check_same_circuit(self.to_metadata(), stored)
         energy = self.energy
         if energy is not None and "energy" in run:
             energy = energy.weakened_to(run["energy"])
@@ -185,7 +185,7 @@ class Decoder:
         if self.drawn_offsets:
             if len(self.drawn_offsets) != bindings:
                 raise ValueError(
-                    f"The stamp holds {len(self.drawn_offsets)} offset(s), but data has "
+                    f"The metadata holds {len(self.drawn_offsets)} offset(s), but data has "
                     f"{bindings} binding(s); run it with all of its values, and pass the whole "
                     "result."
                 )
@@ -241,7 +241,7 @@ def estimate_from(phases: PhaseEstimate, decoder: Decoder) -> Estimate:
         return expectation_from(phases, rule, decoder.num_queries)
     sampling, worst = sampling_of(phases), None
     if sampling.groups is not None and rule.overlap is not None:
-        # Whatever took the confidence below the law's average takes the worst phase's down too.
+        # What took the confidence below the average of the window takes the worst phase down too.
         distribution = decoder.distribution
         lost = max(distribution.confidence(phases.half_width, None) - phases.confidence, 0)
         worst = max(distribution.confidence(phases.half_width, sampling.num_outcomes) - lost, 0)

@@ -164,9 +164,9 @@ def _minimum(curve: Chebyshev, start: float, stop: float) -> float:
 
 @dataclass(frozen=True)
 class ErrorDistribution:
-    """The law of one shot's error.
+    """The distribution of one shot's error.
 
-    A ``grid`` is a number of evenly spaced outcomes, and figures on it are the worst phase's.
+    A ``grid`` is a number of evenly spaced outcomes, and guarantees on it are the worst phase's.
     ``None`` stands for a continuous random offset, which makes all phases alike.
     """
 

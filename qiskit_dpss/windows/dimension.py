@@ -15,12 +15,15 @@ def required_dimension(half_width: float, confidence: float, window: str = "dpss
     """Return the smallest dimension D, from 2 up, at which an ideal window meets a target.
 
     Phase estimation makes D − 1 queries. A circuit may need a slightly larger D than the ideal
-    window does; :func:`plan` gives the circuits' own figures.
+    window does; :func:`plan` gives the circuits' own guarantees.
 
     Args:
         half_width: The half-width of the interval, in radians.
         confidence: The probability that one shot lands inside it.
         window: ``"dpss"``, ``"kaiser"``, ``"sine"`` or ``"uniform"``.
+
+    Returns:
+        The dimension.
 
     Raises:
         ValueError: If an argument is out of range, or D would be past the limit.

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from qiskit_dpss import checks
 from qiskit_dpss.windows import families
 from qiskit_dpss.windows.registers import Coherent, ControlRegister, Recycled, Unary, WholeRegister
-from qiskit_dpss.windows.request import GivenTarget
+from qiskit_dpss.windows.request import WindowRequest
 from qiskit_dpss.windows.sizing import Offset, design
 
 #: The window and circuit of each kind of choice, in the order of the table.
@@ -105,6 +105,9 @@ def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -
         confidence: The probability that one shot lands inside it.
         max_control_qubits: The most control qubits for the recycled circuits.
 
+    Returns:
+        The choices. They can be iterated over, and print as a table.
+
     Raises:
         ValueError: If an argument is out of range, or no circuit can meet the target.
 
@@ -142,7 +145,7 @@ def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -
         offset: Offset = "fixed" if circuit in ("CoherentQPE", "textbook") else "coins"
         try:
             prepared = design(
-                GivenTarget(window, confidence, half_width), register, offset
+                WindowRequest(window, None, confidence, half_width), register, offset
             ).prepared
         except ValueError as refusal:
             refusals.append(refusal)

@@ -31,7 +31,7 @@ MAX_EXTRA_BITS = 12
 
 @dataclass(frozen=True)
 class Aim:
-    """An exact window with its own figures, which truncation should keep."""
+    """An exact window with its own guarantees, which truncation should keep."""
 
     window: Window
     confidence: float
@@ -62,7 +62,7 @@ class Prepared:
     window: Window
     #: The half-width that the exact window would give.
     ideal_half_width: float
-    #: The state that is turned into gates. The law's state differs from it if heralded.
+    #: The state that is turned into gates. The distribution's state differs from it if heralded.
     mps: MPS
     distribution: ErrorDistribution
     success_probability: float = 1.0
@@ -168,7 +168,7 @@ class Coherent(WholeRegister):
 
     @classmethod
     def with_extra_bits(cls, extra_bits: int | None) -> Coherent:
-        """Return the layout for a user's ``extra_bits``."""
+        """Return the register for a user's ``extra_bits``."""
         if extra_bits is not None:
             extra_bits = checks.integer("extra_bits", extra_bits, 0, MAX_EXTRA_BITS)
         return cls(chosen_extra_bits=extra_bits)
@@ -229,7 +229,7 @@ class Recycled(ControlRegister):
 
     @classmethod
     def on(cls, max_control_qubits: int, max_infidelity: float | None = None) -> Recycled:
-        """Return the layout for a user's limit on the control qubits."""
+        """Return the register for a user's limit on the control qubits."""
         qubits = checks.integer(
             "max_control_qubits", max_control_qubits, 1, limits.MAX_CONTROL_QUBITS
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -24,50 +25,26 @@ class Size:
 
 
 @dataclass(frozen=True)
-class GivenTarget:
-    """A request for the smallest dimension that meets both figures."""
-
-    window_name: str
-    confidence: float
-    half_width: float
-
-
-@dataclass(frozen=True)
-class GivenConfidence:
-    """A request for the half-width that a size gives."""
+class WindowRequest:
+    """A window, and two of its size, confidence and half-width. The third is to be found."""
 
     window: str | Window
-    size: Size
-    confidence: float
+    size: Size | None = None
+    confidence: float = math.nan
+    half_width: float = math.nan
 
-    def exact_window(self) -> Window:
-        """Return the window before truncation."""
+    def exact_window(self, dimension: int) -> Window:
+        """Return the window before truncation, tuned for the confidence if that is given."""
         if isinstance(self.window, Window):
             return self.window
-        return named_window(self.window, self.size.dimension, confidence=self.confidence)
-
-
-@dataclass(frozen=True)
-class GivenHalfWidth:
-    """A request for the confidence that a size gives."""
-
-    window: str | Window
-    size: Size
-    half_width: float
-
-    def exact_window(self) -> Window:
-        """Return the window before truncation."""
-        if isinstance(self.window, Window):
-            return self.window
-        return named_window(self.window, self.size.dimension, half_width=self.half_width)
-
-
-Request = GivenTarget | GivenConfidence | GivenHalfWidth
+        if math.isnan(self.confidence):
+            return named_window(self.window, dimension, half_width=self.half_width)
+        return named_window(self.window, dimension, self.confidence)
 
 
 def check_request(
     window: WindowLike, size: Size | None, confidence: float | None, half_width: float | None
-) -> Request:
+) -> WindowRequest:
     """Check that two of size, confidence and half-width are given, or a size alone."""
     confidence = None if confidence is None else checks.confidence(confidence)
     half_width = None if half_width is None else checks.half_width(half_width)
@@ -88,15 +65,15 @@ def check_request(
                 f"Too few figures: no size, confidence={confidence} and half_width={half_width}. "
                 "Pass a size, or both confidence and half_width."
             )
-        return GivenTarget(str(chosen), confidence, half_width)
+        return WindowRequest(chosen, None, confidence, half_width)
     if half_width is None:
-        return GivenConfidence(chosen, size, confidence or DEFAULT_CONFIDENCE)
+        return WindowRequest(chosen, size, confidence or DEFAULT_CONFIDENCE)
     if confidence is not None:
         raise ValueError(
             f"Too many figures. {size.label}, confidence={confidence} and half_width={half_width} "
             "were all given, but any two fix the third; leave one out."
         )
-    return GivenHalfWidth(chosen, size, half_width)
+    return WindowRequest(chosen, size, half_width=half_width)
 
 
 def check_size(name: str, bits: int | None, dimension: int | None) -> Size | None:
@@ -104,7 +81,7 @@ def check_size(name: str, bits: int | None, dimension: int | None) -> Size | Non
     if bits is not None and dimension is not None:
         raise ValueError(f"{name}={bits} and dimension={dimension} were both given; pass one.")
     if bits is not None:
-        # Each layout refuses what is past its own limit, so a huge power need not be worked out.
+        # Each register refuses what is past its own limit, so a huge power need not be worked out.
         capped = min(checks.integer(name, bits, 1), limits.MAX_WINDOW_QUBITS + 1)
         return Size(f"{name}={bits}", 2**capped)
     if dimension is not None:

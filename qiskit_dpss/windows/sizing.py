@@ -1,4 +1,4 @@
-"""From a request to a design: the state that a circuit prepares, and the figures that it keeps."""
+"""From a request to a design: the state that a circuit prepares, and its guarantees."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from qiskit_dpss import limits
+from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.windows.dimension import required_dimension, smallest
 from qiskit_dpss.windows.registers import (
     DELTA_SHARE,
@@ -17,8 +18,8 @@ from qiskit_dpss.windows.registers import (
     ControlRegister,
     Prepared,
 )
-from qiskit_dpss.windows.request import GivenHalfWidth, GivenTarget, Request, Size
-from qiskit_dpss.windows.window import Window, named_window
+from qiskit_dpss.windows.request import Size, WindowRequest
+from qiskit_dpss.windows.window import Window
 
 #: How the outcome grid is shifted: by a uniform random angle, by coin flips, or by a constant.
 Offset = Literal["continuous", "coins", "fixed"]
@@ -48,15 +49,23 @@ class Design:
         """The number of outcomes."""
         return math.prod(self.prepared.mps.radices) << self.coins + self.extra_bits
 
+    @property
+    def num_clbits(self) -> int:
+        """The width of the outcome."""
+        return qubits_for(self.grid)
 
-def design(request: Request, register: ControlRegister, offset: Offset = "continuous") -> Design:
+
+def design(
+    request: WindowRequest, register: ControlRegister, offset: Offset = "continuous"
+) -> Design:
     """Find the one of size, confidence and half-width that a request leaves open."""
-    if isinstance(request, GivenTarget):
+    if request.size is None:
         return _find_dimension(request, register, offset)
     register.check(request.size)
-    if isinstance(request, GivenHalfWidth):
-        return _find_confidence(request.exact_window(), request.half_width, register, offset)
-    return _find_half_width(request.exact_window(), request.confidence, register, offset)
+    window = request.exact_window(request.size.dimension)
+    if math.isnan(request.confidence):
+        return _find_confidence(window, request.half_width, register, offset)
+    return _find_half_width(window, request.confidence, register, offset)
 
 
 def _find_confidence(
@@ -78,7 +87,7 @@ def _find_half_width(
 
 
 def _draft(aim: Aim, register: ControlRegister, offset: Offset) -> Design:
-    """Return a design that still has the exact window's figures."""
+    """Return a design that still has the exact window's guarantees."""
     prepared = register.prepare(aim)
     coins, extra_bits = (
         _default_coins(prepared, offset),
@@ -87,7 +96,7 @@ def _draft(aim: Aim, register: ControlRegister, offset: Offset) -> Design:
     return Design(prepared, offset, coins, aim.confidence, aim.half_width, extra_bits)
 
 
-def _find_dimension(request: GivenTarget, register: ControlRegister, offset: Offset) -> Design:
+def _find_dimension(request: WindowRequest, register: ControlRegister, offset: Offset) -> Design:
     harmless = DELTA_SHARE * (1 - request.confidence)
     if (register.max_infidelity or 0) > harmless:
         # Spending more would cost queries, so do that only if the bonds leave no choice.
@@ -100,20 +109,18 @@ def _find_dimension(request: GivenTarget, register: ControlRegister, offset: Off
     def enough(dimension: int) -> bool:
         return attempt(register.round_up(dimension)).half_width <= request.half_width
 
-    ideal = required_dimension(request.half_width, request.confidence, request.window_name)
+    ideal = required_dimension(request.half_width, request.confidence, str(request.window))
     return attempt(register.round_up(smallest(enough, register.round_up(ideal))))
 
 
 def _try_dimension(
-    request: GivenTarget, dimension: int, register: ControlRegister, offset: Offset
+    request: WindowRequest, dimension: int, register: ControlRegister, offset: Offset
 ) -> Design:
     wanted = request.half_width
     register.check(Size(f"half_width={wanted:g}, at dimension {dimension},", dimension))
-    if offset == "fixed":
-        # The worst phase misses more often than the average, so aim above the confidence.
-        window = named_window(request.window_name, dimension, half_width=wanted)
-    else:
-        window = named_window(request.window_name, dimension, request.confidence)
+    # With a fixed offset the worst phase misses more often than the average, so aim higher.
+    tuned = replace(request, confidence=math.nan) if offset == "fixed" else request
+    window = tuned.exact_window(dimension)
     found = _find_half_width(window, request.confidence, register, offset)
     # Queries cost more than coins, so refine the grid before giving a dimension up.
     while (

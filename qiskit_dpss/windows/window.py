@@ -25,7 +25,7 @@ DEFAULT_CONFIDENCE = 0.99
 class Window:
     """A normalised real window γ_0 … γ_{D−1}. Make one with the class methods.
 
-    Its figures are those of the ideal window under a continuous random offset. A circuit reports
+    Its guarantees are those of the ideal window under a continuous random offset. A circuit reports
     its own, which include truncation and the outcome grid. The built-in windows are stored as a few
     dozen polynomial coefficients, whatever their dimension.
 
@@ -51,14 +51,32 @@ class Window:
     def dpss(
         cls, dimension: int, *, confidence: float | None = None, half_width: float | None = None
     ) -> Window:
-        """Return the optimal window for ``confidence`` (99% by default) or for ``half_width``."""
+        """Return the optimal window.
+
+        Args:
+            dimension: The number of amplitudes, D.
+            confidence: The probability of a hit to tune the window for. The default is 99%.
+            half_width: The half-width to tune it for instead, in radians.
+
+        Raises:
+            ValueError: If an argument is out of range, or both targets are given.
+        """
         return named_window("dpss", dimension, confidence, half_width)
 
     @classmethod
     def kaiser(
         cls, dimension: int, *, confidence: float | None = None, half_width: float | None = None
     ) -> Window:
-        """Return the best Kaiser window for ``confidence`` (99% by default) or ``half_width``."""
+        """Return the best Kaiser window.
+
+        Args:
+            dimension: The number of amplitudes, D.
+            confidence: The probability of a hit to tune the window for. The default is 99%.
+            half_width: The half-width to tune it for instead, in radians.
+
+        Raises:
+            ValueError: If an argument is out of range, or both targets are given.
+        """
         return named_window("kaiser", dimension, confidence, half_width)
 
     @classmethod
@@ -224,6 +242,9 @@ def confidence_bound(confidence: float, infidelity: float, *, tight: bool = True
             eigenvector of S(d). If false, use the looser bound of Kristjuhan and Berry,
             √δ' <= √(Fδ) + √((1 − F)(1 − δ)), which holds for any window.
 
+    Returns:
+        The confidence 1 − δ'.
+
     Raises:
         ValueError: If an argument is not a probability.
 
@@ -236,7 +257,7 @@ def confidence_bound(confidence: float, infidelity: float, *, tight: bool = True
     """
     confidence = checks.confidence(confidence)
     infidelity = checks.between("infidelity", infidelity, 0, 1)
-    if tight:
+    if checks.flag("tight", tight):
         return confidence * (1 - infidelity)
     overlap = math.sqrt(confidence * (1 - infidelity)) - math.sqrt((1 - confidence) * infidelity)
     return max(overlap, 0) ** 2

@@ -192,3 +192,8 @@ def test_the_state_is_neither_changed_nor_kept():
     assert state == biased(0.3)
     state.x(0)
     assert submit(experiment, seed=1).result().value == pytest.approx(0.3, abs=0.01)
+
+
+def test_an_experiment_says_what_it_is():
+    experiment = AmplitudeExperiment("1", 0, precision=0.01, confidence=0.95)
+    assert f"95% confidence, from 1 shot(s) of {experiment.circuit.num_queries}" in repr(experiment)

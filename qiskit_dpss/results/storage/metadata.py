@@ -15,7 +15,7 @@ from qiskit_dpss.results.storage import json_values
 from qiskit_dpss.results.storage.json_values import MAX_OUTCOMES, flag, number
 from qiskit_dpss.windows.confidence import ErrorDistribution
 
-#: The version of the stamp. That of release 0.1.0 has no number, and counts as 1.
+#: The version of the metadata. That of release 0.1.0 has no number, and counts as 1.
 METADATA_FORMAT = 2
 #: For an old version, what supplies the fields that it left out, given the width of the outcome.
 UPGRADES: dict[int, Callable[[Mapping[str, Any], int], dict[str, Any]]] = {}
@@ -28,89 +28,89 @@ _OPTIONAL = ("offset", "offset_expression", "drawn_offsets", "shots", "parameter
 
 
 def write(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the stamp of a decoder with these fields."""
-    stamp = {"format": METADATA_FORMAT} | {key: fields[key] for key in _PLAIN}
-    stamp["window"] = [tensor.tolist() for tensor in fields["distribution"].state.tensors]
-    stamp["leak"] = fields["distribution"].leak
+    """Return the metadata of a decoder with these fields."""
+    values = {"format": METADATA_FORMAT} | {key: fields[key] for key in _PLAIN}
+    values["window"] = [tensor.tolist() for tensor in fields["distribution"].state.tensors]
+    values["leak"] = fields["distribution"].leak
     if fields["coherent"]:
-        stamp["coherent"] = True
+        values["coherent"] = True
     for key in _OPTIONAL:
         if (value := fields[key]) not in (None, ()):
-            stamp[key] = list(value) if isinstance(value, tuple) else value
+            values[key] = list(value) if isinstance(value, tuple) else value
     if fields["energy"] is not None:
         rule = asdict(fields["energy"])
-        stamp |= {f"energy_{key}": value for key, value in (rule.pop("map") | rule).items()}
-    return stamp
+        values |= {f"energy_{key}": value for key, value in (rule.pop("map") | rule).items()}
+    return values
 
 
-def read(stamp: Any) -> dict[str, Any]:
-    """Return the fields that a stamp holds. One of release 0.1.0 holds only the first six."""
+def read(values: Any) -> dict[str, Any]:
+    """Return the fields that metadata holds. One of release 0.1.0 holds only the first six."""
     with _reading():
-        if not isinstance(stamp, Mapping):
-            raise TypeError(f"it is a {type(stamp).__name__}")
-        version = checks.integer("format", stamp.get("format", 1), 1)
+        if not isinstance(values, Mapping):
+            raise TypeError(f"it is a {type(values).__name__}")
+        version = checks.integer("format", values.get("format", 1), 1)
     if version > METADATA_FORMAT:
         raise ValueError(
-            f"The result has a stamp of format {version}, from a later release of qiskit_dpss. "
+            f"The result has metadata of format {version}, from a later release of qiskit_dpss. "
             f"This one reads formats up to {METADATA_FORMAT}; upgrade qiskit_dpss."
         )
     with _reading():
         fields = {
-            "dimension": checks.integer("dimension", stamp["dimension"], 1, MAX_OUTCOMES),
-            "num_outcomes": checks.integer("num_outcomes", stamp["num_outcomes"], 2, MAX_OUTCOMES),
-            "ideal_half_width": number(stamp, "ideal_half_width", 1e-30, math.pi),
-            "confidence": number(stamp, "confidence", 0, 1 - 1e-15),
-            "half_width": number(stamp, "half_width", 1e-30, math.pi),
-            "offset": number(stamp, "offset") if "offset" in stamp else None,
+            "dimension": checks.integer("dimension", values["dimension"], 1, MAX_OUTCOMES),
+            "num_outcomes": checks.integer("num_outcomes", values["num_outcomes"], 2, MAX_OUTCOMES),
+            "ideal_half_width": number(values, "ideal_half_width", 1e-30, math.pi),
+            "confidence": number(values, "confidence", 0, 1 - 1e-15),
+            "half_width": number(values, "half_width", 1e-30, math.pi),
+            "offset": number(values, "offset") if "offset" in values else None,
         }
         if version == 1:
             for key in ("energy_constant", "energy_scale", "energy_centre"):
-                if "energy_scale" in stamp:
-                    number(stamp, key)
+                if "energy_scale" in values:
+                    number(values, key)
             return fields
-        return fields | _since_format_2(stamp)
+        return fields | _since_format_2(values)
 
 
 def _reading() -> contextlib.AbstractContextManager[None]:
     return json_values.reading(
-        "The stamp in the result's metadata",
+        "The result's metadata",
         "pass the result's counts to the decode of the circuit or experiment that was run",
     )
 
 
-def _since_format_2(stamp: Mapping[str, Any]) -> dict[str, Any]:
+def _since_format_2(values: Mapping[str, Any]) -> dict[str, Any]:
     fields = {
-        "num_queries": checks.integer("num_queries", stamp["num_queries"], 0),
-        "post_selected": flag(stamp, "post_selected"),
-        "coherent": "coherent" in stamp and flag(stamp, "coherent"),
-        "distribution": ErrorDistribution(json_values.window(stamp), number(stamp, "leak", 0, 1)),
-        "parameters": tuple(map(str, stamp.get("parameters", ()))),
+        "num_queries": checks.integer("num_queries", values["num_queries"], 0),
+        "post_selected": flag(values, "post_selected"),
+        "coherent": "coherent" in values and flag(values, "coherent"),
+        "distribution": ErrorDistribution(json_values.window(values), number(values, "leak", 0, 1)),
+        "parameters": tuple(map(str, values.get("parameters", ()))),
     }
-    if "offset_expression" in stamp:
-        fields["offset_expression"] = str(stamp["offset_expression"])
-    if "drawn_offsets" in stamp:
-        if "offset" in stamp:
+    if "offset_expression" in values:
+        fields["offset_expression"] = str(values["offset_expression"])
+    if "drawn_offsets" in values:
+        if "offset" in values:
             raise ValueError("it has both a fixed offset and drawn ones")
-        fields["drawn_offsets"] = tuple(json_values.vector(stamp, "drawn_offsets").tolist())
-    if "shots" in stamp:
-        fields["shots"] = checks.integer("shots", stamp["shots"], 1)
-    if any(str(key).startswith("energy_") for key in stamp):
+        fields["drawn_offsets"] = tuple(json_values.vector(values, "drawn_offsets").tolist())
+    if "shots" in values:
+        fields["shots"] = checks.integer("shots", values["shots"], 1)
+    if any(str(key).startswith("energy_") for key in values):
         overlaps = [
-            None if stamp[key] is None else number(stamp, key, sys.float_info.min, 1)
+            None if values[key] is None else number(values, key, sys.float_info.min, 1)
             for key in ("energy_overlap", "energy_usable_overlap")
         ]
         fields["energy"] = EnergyRule(
-            json_values.energy_map(stamp, "energy_"),
-            number(stamp, "energy_confidence", 0, 1 - 1e-15),
+            json_values.energy_map(values, "energy_"),
+            number(values, "energy_confidence", 0, 1 - 1e-15),
             overlaps[0],
             overlaps[1],
-            checks.choice("energy_quantity", stamp["energy_quantity"], QUANTITIES),
+            checks.choice("energy_quantity", values["energy_quantity"], QUANTITIES),
         )
     return fields
 
 
 def check_same_circuit(own: Mapping[str, Any], run: Mapping[str, Any]) -> None:
-    """Refuse a result whose stamp, ``run``, gives its outcomes another meaning than ``own``."""
+    """Refuse a result whose metadata, ``run``, gives its outcomes another meaning than ``own``."""
     keys = ["dimension", "ideal_half_width", "energy_constant", "energy_scale", "energy_centre"]
     if "format" in run:
         keys += ["post_selected", "energy_cosine", "energy_quantity"]
@@ -133,9 +133,9 @@ def check_same_circuit(own: Mapping[str, Any], run: Mapping[str, Any]) -> None:
             )
 
 
-def _described(stamp: Mapping[str, Any], key: str) -> str:
-    if key in stamp:
-        return f"{key}={stamp[key]}"
+def _described(values: Mapping[str, Any], key: str) -> str:
+    if key in values:
+        return f"{key}={values[key]}"
     if key == "offset":
-        return "drawn offsets" if "drawn_offsets" in stamp else "a Parameter as its offset"
+        return "drawn offsets" if "drawn_offsets" in values else "a Parameter as its offset"
     return "no map from phases to energies"
