@@ -45,10 +45,11 @@ MAX_SYNTHESISED_QUBITS = 7
 #: Most seconds that a run on the default simulator may take, as estimated for one typical core.
 MAX_SIMULATION_SECONDS = 1800
 
-#: Most qubits of a Hamiltonian whose sector is searched. A basis state is one 64-bit word.
-MAX_SECTOR_QUBITS = 64
 
-#: Most basis states in a sector or in a simulated trial state.
+#: Most amplitudes that are held while the gates of a trial state are simulated.
+MAX_STATE_AMPLITUDES = 2**24
+
+#: Most basis states in a sector.
 MAX_SECTOR_STATES = 2**21
 
 #: Most basis states in a sector, times the Pauli terms that act on them.

@@ -64,19 +64,23 @@ class TrialSpectrum:
             energy_levels(matrix, vector) if self.is_small else krylov.outline(matrix.dot, vector)
         )
 
+    def _ends(self) -> np.ndarray:
+        """Return the sector's lowest and highest energy, less the constant, touched or not."""
+        matrix, vector = self._sector
+        if self.is_small:
+            return self.levels.values[[0, -1]]
+        return np.array(krylov.extremes(matrix.dot, len(vector)))
+
     def sector_range(self) -> tuple[float, float]:
         """Return bounds on the sector's energies, rounded outwards so that all machines agree."""
         try:
-            matrix, vector = self._sector
+            low, high = self._ends()
         except TooLargeError as error:
             raise ValueError(
                 f"spectrum='sector' is out of reach, since {error}; pass (lowest, highest), or "
                 "leave spectrum out."
             ) from None
-        if self.is_small:
-            low, high = self.levels.values[[0, -1]]
-        else:
-            low, high = krylov.extremes(matrix.dot, len(vector))
+        if not self.is_small:  # iteration finds the ends from within
             low, high = low - (high - low) / 200, high + (high - low) / 200
         step = 2.0 ** math.floor(math.log2(max(self.precision, (high - low) / 256)))
         # The ends are often round numbers, so the edges of the rounding are kept off those.
@@ -86,15 +90,9 @@ class TrialSpectrum:
     def holds_sector(self, spectrum: tuple[float, float]) -> bool:
         """Say whether a range is seen to hold the whole sector, touched or not."""
         try:
-            matrix, vector = self._sector
+            return self._holds(spectrum, self._ends()).all()
         except TooLargeError:
             return False
-        ends = (
-            self.levels.values[[0, -1]]
-            if self.is_small
-            else krylov.extremes(matrix.dot, len(vector))
-        )
-        return self._holds(spectrum, np.array(ends)).all()
 
     def suits_any_state(self, spectrum: tuple[float, float], *, unchecked: bool) -> bool:
         """Say whether a range holds every eigenvalue, or ``unchecked`` if there are too many."""

@@ -18,8 +18,10 @@ from qiskit_dpss.results.energy_map import EnergyMap
 from qiskit_dpss.simulation.sector import TrotterStep, pauli_sector
 from qiskit_dpss.simulation.spectrum import Levels
 
-_MAX_STEP_SECONDS = 25  # the estimated time to multiply one step out, for each count that is tried
-_MAX_TRIES = 12
+# The most amplitudes that are updated to multiply one step out, for each count that is tried.
+# Past it the steps come from the bound, so a change here changes circuits.
+_MAX_STEP_UPDATES = 5 * 10**9
+_MAX_TRIES = 12  # each try aims at the count that the last predicts, so two or three are usual
 _LEAST_STRAYS = 1e-14  # rounding error in a confidence
 _ROUNDING = 1e-14  # in a step's computed eigenphase
 
@@ -62,7 +64,7 @@ def computed_steps(trial: TrialSpectrum, energies: EnergyMap, allowance: Allowan
         sector = pauli_sector(trial.operator, trial.state, negligible, limits.MAX_SMALL_SECTOR)
     except TooLargeError:
         return None
-    if TrotterStep(sector, time).seconds(len(sector.state)) > _MAX_STEP_SECONDS:
+    if sum(TrotterStep(sector, time).sizes) * len(sector.state) > _MAX_STEP_UPDATES:
         return None
 
     @functools.cache

@@ -1,32 +1,72 @@
-"""A circuit applied to dense vectors, or to a sparse state."""
+"""Gates applied to dense vectors, or to a sparse state of any width."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from qiskit.circuit import Gate, QuantumCircuit
-from qiskit.circuit.library import CXGate, HGate, XGate
-from qiskit.quantum_info import Operator
+from qiskit.circuit import Gate
+from qiskit.circuit.library import CXGate, XGate
 
 from qiskit_dpss import limits
 from qiskit_dpss.gates.elementary import is_mcx
 from qiskit_dpss.gates.logical_and import PromisedToffoli
-from qiskit_dpss.gates.networks import Placed, circuit_of
+from qiskit_dpss.gates.networks import Placed
 from qiskit_dpss.limits import TooLargeError
 
-_BLOCK_QUBITS = 5
+_BLOCK_QUBITS = 5  # a product with so small a matrix takes little longer than reading the state
+_WORD = 64  # the qubits that one machine word of a basis state holds
+_ROUNDING = 1e-14  # what is left of an amplitude that cancels
 _DUST = 1e-12  # the weight that a state may lose, so that rounding error opens no other sector
+_STEP_EFFORT = 2**6  # NumPy's overhead on a block that branches, in amplitudes
 
-# Most branches at once, and in all: a few seconds. A gate that branches counts as some more.
-_MAX_BRANCHES, _MAX_EFFORT, _GATE_EFFORT = 2**17, 2**22, 2**6
 
-# The largest run between two Hadamard gates that is multiplied out: a Toffoli in T gates.
-_MAX_RUN_GATES, _MAX_RUN_WIRES = 16, 3
+class Block(NamedTuple):
+    """A matrix on some qubits, lowest first. With no matrix, the others control X on the last."""
 
-_NEGLIGIBLE = 1e-14
+    qubits: tuple[int, ...]
+    matrix: np.ndarray | None
+
+    @property
+    def branches(self) -> bool:
+        """Whether it takes some basis state to several."""
+        matrix = self.matrix
+        return matrix is not None and int((np.abs(matrix) > _ROUNDING).sum()) > len(matrix)
+
+
+def flips(gate: Gate) -> bool:
+    """Say whether a gate flips its last qubit if all the others are 1."""
+    if isinstance(gate, CXGate) or is_mcx(gate):
+        return gate.ctrl_state == 2**gate.num_ctrl_qubits - 1
+    return isinstance(gate, XGate | PromisedToffoli)
+
+
+def block_of(run: Sequence[Placed]) -> Block:
+    """Return the product of some gates that have been through the intake."""
+    qubits = list(dict.fromkeys(wire for _, wires in run for wire in wires))
+    blocks = [
+        Block(tuple(map(qubits.index, wires)), None if flips(gate) else gate.to_matrix())
+        for gate, wires in run
+    ]
+    whole = blocks[0].matrix if len(run) == 1 else evolve(blocks, np.eye(2 ** len(qubits)))
+    return Block(tuple(qubits), whole)
+
+
+def blocks_of(placed: Iterable[Placed], global_phase: float = 0.0) -> list[Block]:
+    """Multiply each run of gates on a few qubits together."""
+    runs: list[list[Placed]] = []
+    live = set[int]()
+    for gate, wires in placed:
+        live.update(wires)
+        if not runs or len(live) > _BLOCK_QUBITS:
+            runs.append([])
+            live = set(wires)
+        runs[-1].append((gate, wires))
+    phase = [Block((0,), np.eye(2) * np.exp(1j * float(global_phase)))] if global_phase else []
+    return phase + [block_of(run) for run in runs]
 
 
 def act(matrix: np.ndarray, tensor: np.ndarray, axes: Sequence[int]) -> np.ndarray:
@@ -37,19 +77,48 @@ def act(matrix: np.ndarray, tensor: np.ndarray, axes: Sequence[int]) -> np.ndarr
     return product.transpose(sorted(range(tensor.ndim), key=order.__getitem__))
 
 
-class Block(NamedTuple):
-    """A matrix on some qubits, lowest first. With no matrix, the others control X on the last."""
-
-    qubits: tuple[int, ...]
-    matrix: np.ndarray | None
+def evolve(blocks: Iterable[Block], vectors: np.ndarray) -> np.ndarray:
+    """Apply the blocks to a vector, or to each column of a matrix."""
+    width = len(vectors).bit_length() - 1
+    tensor = vectors.reshape(*[2] * width, -1)
+    for qubits, matrix in blocks:
+        axes = [width - 1 - qubit for qubit in qubits]
+        if matrix is None:
+            on = tuple(slice(1, 2) if axis in axes[:-1] else slice(None) for axis in range(width))
+            tensor, before = tensor.copy(), tensor
+            tensor[on] = np.flip(before[on], axes[-1])
+        else:
+            tensor = act(matrix, tensor, axes)
+    return tensor.reshape(vectors.shape)
 
 
 @dataclass(frozen=True)
 class SparseState:
-    """The basis states that have an amplitude, as rising integers, and those amplitudes."""
+    """The basis states that occur, each a column of machine words, and their amplitudes."""
 
-    indices: np.ndarray
+    words: np.ndarray
     amplitudes: np.ndarray
+
+    @classmethod
+    def of_bits(cls, bits: np.ndarray, amplitudes: np.ndarray) -> SparseState:
+        """Return the sum of basis states that are columns of bits, with a row for each qubit."""
+        words = np.zeros((-(-len(bits) // _WORD), len(amplitudes)), np.uint64)
+        for qubit, row in enumerate(bits):
+            words[qubit // _WORD] |= row.astype(np.uint64) << qubit % _WORD
+        return _summed(words, amplitudes)
+
+    @classmethod
+    def of_vector(cls, vector: np.ndarray) -> SparseState:
+        """Return a state, given every amplitude."""
+        indices = np.flatnonzero(vector)
+        return cls(indices.astype(np.uint64)[None], vector[indices])
+
+    @property
+    def indices(self) -> np.ndarray:
+        """The basis states as integers, which takes one word to hold them."""
+        if len(self.words) > 1:
+            raise TooLargeError(f"it has more than {_WORD} system qubits")
+        return self.words[0]
 
     def on(self, basis: np.ndarray) -> np.ndarray:
         """Return the amplitudes on a rising list of basis states that holds this one's."""
@@ -61,202 +130,82 @@ class SparseState:
         """Return every amplitude."""
         return self.on(np.arange(2**num_qubits, dtype=np.uint64))
 
+    def ones(self, qubits: Iterable[int]) -> np.ndarray:
+        """Return how many of some qubits are 1, in each basis state."""
+        return sum((_bit(self.words, q) for q in qubits), np.zeros(len(self.amplitudes), np.uint64))
 
-def blocks_of(circuit: QuantumCircuit) -> list[Block]:
-    """Multiply runs of gates on a few qubits together. The circuit has been through the intake."""
-    blocks: list[Block] = []
-    live: list[int] = [0]
-    product = np.eye(2) * np.exp(1j * float(circuit.global_phase))
-    index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
-    for item in circuit.data:
-        qubits = [index[qubit] for qubit in item.qubits]
-        fresh = [qubit for qubit in qubits if qubit not in live]
-        if len(live) + len(fresh) > _BLOCK_QUBITS:
-            blocks.append(Block(tuple(live), product))
-            live, fresh, product = [], qubits, np.ones((1, 1))
-        if item.is_standard_gate():
-            matrix = item.matrix
-        elif is_mcx(item.operation) and len(qubits) > _BLOCK_QUBITS:
-            blocks.append(Block(tuple(qubits), None))
-            continue
-        else:
-            gate = item.operation
-            matrix = _x_matrix(len(qubits)) if item.name != "unitary" else gate.to_matrix()
-        if len(qubits) > _BLOCK_QUBITS:
-            blocks.append(Block(tuple(qubits), matrix))
-            continue
-        if fresh:
-            live, product = live + fresh, np.kron(np.eye(2 ** len(fresh)), product)
-        product = _apply(Block(tuple(map(live.index, qubits)), matrix), product)
-    return [block for block in (*blocks, Block(tuple(live), product)) if block.qubits]
-
-
-def _x_matrix(num_qubits: int) -> np.ndarray:
-    return _apply(Block(tuple(range(num_qubits)), None), np.eye(2**num_qubits))
-
-
-def _apply(block: Block, vectors: np.ndarray) -> np.ndarray:
-    width = len(vectors).bit_length() - 1
-    tensor = vectors.reshape(*[2] * width, -1)
-    axes = [width - 1 - qubit for qubit in block.qubits]
-    if block.matrix is not None:
-        return act(block.matrix, tensor, axes).reshape(vectors.shape)
-    active = tuple(slice(1, 2) if axis in axes[:-1] else slice(None) for axis in range(width))
-    result = tensor.copy()
-    result[active] = np.flip(tensor[active], axes[-1])
-    return result.reshape(vectors.shape)
-
-
-def evolve(blocks: list[Block], vectors: np.ndarray) -> np.ndarray:
-    """Apply the blocks to a vector, or to each column of a matrix."""
-    for block in blocks:
-        vectors = _apply(block, vectors)
-    return vectors
-
-
-def evolving_seconds(blocks: list[Block], entries: int) -> float:
-    """Estimate the time that :func:`evolve` takes on so many numbers."""
-    rows = (0 if block.matrix is None else len(block.matrix) for block in blocks)
-    return sum(3e-5 + entries * (1e-8 + 2e-10 * count) for count in rows)
-
-
-def prepared_state(circuit: QuantumCircuit) -> SparseState:
-    """Return the state that a unitary circuit makes of |0…0⟩, holding only what is not zero."""
-    if circuit.num_qubits > limits.MAX_SECTOR_QUBITS:
-        raise TooLargeError(f"it has more than {limits.MAX_SECTOR_QUBITS} system qubits")
-    indices: np.ndarray = np.zeros(1, np.uint64)
-    amplitudes = np.ones(1, complex)
-    for qubits, matrix in blocks_of(circuit):
-        bits = np.uint64(1) << np.array(qubits, np.uint64)
-        if matrix is None:
-            controls = bits[:-1].sum()
-            indices = np.where(indices & controls == controls, indices ^ bits[-1], indices)
-            continue
-        places = np.arange(len(qubits))
-        patterns = (np.arange(len(matrix))[:, None] >> places & 1).astype(np.uint64) @ bits
-        others, rows = np.unique(indices & ~bits.sum(), return_inverse=True)
-        if len(others) * len(matrix) > 8 * limits.MAX_SECTOR_STATES:
-            raise TooLargeError(f"its trial state has over {limits.MAX_SECTOR_STATES} amplitudes")
-        table = np.zeros((len(others), len(matrix)), complex)
-        table[rows, sum((indices & bit != 0) << place for place, bit in enumerate(bits))] = (
-            amplitudes
-        )
-        table = table @ matrix.T
-        rows, columns = np.nonzero(np.abs(table) > 1e-14)
-        indices, amplitudes = others[rows] | patterns[columns], table[rows, columns]
-    lightest = np.argsort(np.abs(amplitudes))
-    kept = lightest[np.cumsum(np.abs(amplitudes[lightest]) ** 2) > _DUST]
-    kept = kept[np.argsort(indices[kept])]
-    amplitudes = amplitudes[kept] * np.exp(-1j * np.angle(amplitudes[lightest[-1]]))
-    return SparseState(indices[kept], amplitudes / np.linalg.norm(amplitudes))
-
-
-class Move(NamedTuple):
-    """A matrix on some wires, or with no matrix a flip of the last if the others are 1."""
-
-    wires: list[int]
-    matrix: np.ndarray | None
-    #: Whether it takes a basis state to several.
-    branches: bool
-
-
-class TooManyBranches(Exception):
-    """The state has spread over too many basis states to follow."""
-
-
-def flips(gate: Gate) -> bool:
-    """Say whether a gate flips its last qubit if all the others are 1."""
-    if isinstance(gate, CXGate) or is_mcx(gate):
-        return gate.ctrl_state == 2**gate.num_ctrl_qubits - 1
-    return isinstance(gate, XGate | PromisedToffoli)
-
-
-@dataclass(frozen=True)
-class Superposition:
-    """A state with a column of ``bits``, and an amplitude in ``values``, for each basis state."""
-
-    bits: np.ndarray
-    values: np.ndarray
-
-    @classmethod
-    def generic(
-        cls, width: int, num_inputs: int, count: int, near_zero: bool = False
-    ) -> Superposition:
-        """Return a fixed mix of ``count`` basis states with no 1 past the first ``num_inputs``.
-
-        ``near_zero`` adds the states that have at most one 1.
-        """
-        rng = np.random.default_rng(0)
-        bits = rng.random((num_inputs, count)) < 0.5
-        if near_zero:
-            bits = np.hstack([bits, np.eye(num_inputs, num_inputs + 1, dtype=bool)])
-        values = np.exp(2j * np.pi * rng.random(bits.shape[1]))
-        return _merged(np.pad(bits, ((0, width - num_inputs), (0, 0))), values)
-
-    def distance(self, other: Superposition) -> float:
+    def distance(self, other: SparseState) -> float:
         """Return the norm of the difference."""
-        bits, values = np.hstack([self.bits, other.bits]), np.hstack([self.values, -other.values])
-        return float(np.linalg.norm(_merged(bits, values).values))
+        words = np.hstack([self.words, other.words])
+        difference = _summed(words, np.hstack([self.amplitudes, -other.amplitudes]))
+        return float(np.linalg.norm(difference.amplitudes))
 
-    def through(self, moves: Sequence[Move], global_phase: float) -> Superposition:
-        """Return the state after the moves, or raise :class:`TooManyBranches`."""
-        state = Superposition(self.bits.copy(), self.values * np.exp(1j * global_phase))
-        effort = (_GATE_EFFORT + len(state.values)) * sum(move.branches for move in moves)
-        for wires, matrix, branches in moves:
-            if effort > _MAX_EFFORT:
-                raise TooManyBranches
+    def through(self, blocks: Iterable[Block], most: int, effort: float = math.inf) -> SparseState:
+        """Return the state after some blocks.
+
+        Raises:
+            TooLargeError: If it spreads over ``most`` basis states, or if the blocks that branch
+                write more than ``effort`` amplitudes in all.
+        """
+        words, amplitudes = self.words.copy(), self.amplitudes.astype(complex)
+        for block in blocks:
+            qubits, matrix = block
             if matrix is None:
-                state.bits[wires[-1]] ^= state.bits[wires[:-1]].all(axis=0)
+                flip = np.uint64(1)
+                for control in qubits[:-1]:
+                    flip = flip & words[control // _WORD] >> control % _WORD
+                words[qubits[-1] // _WORD] ^= flip << qubits[-1] % _WORD
                 continue
-            small = np.min_scalar_type(len(matrix))
-            places = np.arange(len(wires), dtype=small)[:, None]
-            columns = (state.bits[wires] << places).sum(axis=0, dtype=small)
-            if not branches:
-                rows = np.abs(matrix).argmax(axis=0).astype(small)
-                state.bits[wires] = rows.take(columns) >> places & 1
-                state.values[:] *= matrix.sum(axis=0).take(columns)
+            columns = np.zeros(len(amplitudes), np.int64)
+            patterns = np.zeros((len(words), len(matrix)), np.uint64)
+            for place, qubit in enumerate(qubits):
+                word, bit = divmod(qubit, _WORD)
+                columns |= _bit(words, qubit).view(np.int64) << place
+                patterns[word].reshape(-1, 2, 1 << place)[:, 1] |= 1 << bit
+            if not block.branches:
+                changes = patterns ^ patterns[:, np.abs(matrix).argmax(axis=0)]
+                for changed in np.flatnonzero(changes.any(axis=1)):
+                    words[changed] ^= changes[changed].take(columns)
+                amplitudes *= matrix.sum(axis=0).take(columns)
                 continue
-            if len(matrix) * len(columns) > _MAX_BRANCHES:
-                raise TooManyBranches
-            effort += len(matrix) * len(columns)
-            bits = np.tile(state.bits, len(matrix))
-            bits[wires] = np.arange(len(matrix)).repeat(len(columns)) >> places & 1
-            state = _merged(bits, (matrix[:, columns] * state.values).ravel())
-        return state
+            others, rows = _distinct(words ^ patterns.take(columns, 1))
+            size = others.shape[1] * len(matrix)
+            if size > most or (effort := effort - size - _STEP_EFFORT) < 0:
+                raise TooLargeError("its trial state has too many amplitudes")
+            table = np.zeros((others.shape[1], len(matrix)), complex)
+            table[rows, columns] = amplitudes
+            table = table @ matrix.T
+            rows, columns = np.nonzero(np.abs(table) > _ROUNDING)
+            words = others.take(rows, 1) | patterns.take(columns, 1)
+            amplitudes = table[rows, columns]
+        return SparseState(words, amplitudes)
 
 
-def moves_of(placed: Sequence[Placed]) -> list[Move]:
-    """Return the gates as moves. A short run whose branches meet again, as in H·CX·H, is one."""
-    products: dict[Hashable, tuple[np.ndarray, bool]] = {}
-
-    def joined(run: Sequence[Placed]) -> Move:
-        wires = list(dict.fromkeys(wire for _, touched in run for wire in touched))
-        local = [(gate, tuple(map(wires.index, touched))) for gate, touched in run]
-        if (key := tuple((id(gate), touched) for gate, touched in local)) not in products:
-            matrix = Operator(circuit_of(len(wires), local)).data
-            products[key] = matrix, int((np.abs(matrix) > _NEGLIGIBLE).sum()) > len(matrix)
-        return Move(wires, *products[key])
-
-    moves, start = [], 0
-    while start < len(placed):
-        gate, wires = placed[start]
-        move, length = Move(list(wires), None, False) if flips(gate) else joined([(gate, wires)]), 1
-        if move.branches and isinstance(gate, HGate):
-            ahead = placed[start : start + _MAX_RUN_GATES]
-            run = next((ahead[: k + 1] for k in range(1, len(ahead)) if ahead[k][0] is gate), [])
-            width = len({wire for _, touched in run for wire in touched})
-            if 0 < width <= _MAX_RUN_WIRES and not (whole := joined(run)).branches:
-                move, length = whole, len(run)
-        moves.append(move)
-        start += length
-    return moves
+def prepared_state(num_qubits: int, placed: Iterable[Placed]) -> SparseState:
+    """Return the state that gates make of |0…0⟩, up to a phase, with its basis states rising."""
+    state = SparseState.of_bits(np.zeros((num_qubits, 1), bool), np.ones(1))
+    state = state.through(blocks_of(placed), limits.MAX_STATE_AMPLITUDES)
+    lightest = np.argsort(np.abs(state.amplitudes))
+    kept = lightest[np.cumsum(np.abs(state.amplitudes[lightest]) ** 2) > _DUST]
+    amplitudes = state.amplitudes[kept] / state.amplitudes[kept[-1]]
+    return _summed(state.words[:, kept], amplitudes / np.linalg.norm(amplitudes))
 
 
-def _merged(bits: np.ndarray, values: np.ndarray) -> Superposition:
-    """Add up the amplitudes of equal basis states, and drop those that cancel."""
-    packed = np.ascontiguousarray(np.packbits(bits, axis=0).T)
-    keys = packed.view(f"V{packed.shape[1]}").ravel()
-    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-    sums = np.bincount(group, values.real) + 1j * np.bincount(group, values.imag)
-    kept = np.abs(sums) > _NEGLIGIBLE
-    return Superposition(np.ascontiguousarray(bits[:, first[kept]]), sums[kept])
+def _bit(words: np.ndarray, qubit: int) -> np.ndarray:
+    return words[qubit // _WORD] >> qubit % _WORD & 1
+
+
+def _distinct(words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct basis states, rising, and the place of each given one among them."""
+    order = np.argsort(words[0]) if len(words) == 1 else np.lexsort(words)
+    rising, places = words.take(order, 1), np.empty_like(order)
+    new = np.append(True, (rising[:, 1:] != rising[:, :-1]).any(axis=0))
+    places[order] = np.cumsum(new) - 1
+    return rising[:, new], places
+
+
+def _summed(words: np.ndarray, amplitudes: np.ndarray) -> SparseState:
+    """Add up the amplitudes of equal basis states."""
+    words, places = _distinct(words)
+    real, imaginary = (np.bincount(places, part) for part in (amplitudes.real, amplitudes.imag))
+    return SparseState(words, real + 1j * imaginary)

@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 from qiskit_dpss import checks, limits
 from qiskit_dpss.gates.elementary import is_unbound, principal
 
-_MAX_WRITTEN_OUT_QUBITS = 5
+_MAX_WRITTEN_OUT_QUBITS = 5  # past this, a matrix takes thousands of gates
 
 
 def as_circuit(name: str, value: Any) -> QuantumCircuit:
@@ -29,11 +29,25 @@ def as_circuit(name: str, value: Any) -> QuantumCircuit:
     return circuit
 
 
+def check_bound(name: str, circuit: QuantumCircuit) -> None:
+    """Refuse an argument that still has parameters."""
+    if names := [parameter.name for parameter in circuit.parameters]:
+        raise ValueError(f"{name} has unbound parameters {names}; assign them first.")
+
+
 def wrap(name: str, circuit: QuantumCircuit) -> Gate:
     """Return a plain gate with ``circuit`` itself, not a copy, as its definition."""
     gate = Gate(name, circuit.num_qubits, list(circuit.parameters))
     gate.definition = circuit
     return gate
+
+
+def in_series(*gates: Gate) -> QuantumCircuit:
+    """Return gates of one width, not copies of them, one after another."""
+    circuit = QuantumCircuit(gates[0].num_qubits)
+    for gate in gates:
+        circuit.append(gate, circuit.qubits, copy=False)
+    return circuit
 
 
 def scale_angle(angle: Any, factor: int) -> Any:

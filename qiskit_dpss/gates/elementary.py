@@ -1,11 +1,12 @@
 """The elementary operations, and one step of the way from any other operation down to them.
 
-Counting and Clifford+T synthesis both follow these rules, so their figures agree.
+Counting and Clifford+T synthesis both follow these rules, so their counts agree.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 from qiskit import transpile
@@ -33,6 +34,7 @@ _CLIFFORDS = frozenset(
     {"id", "x", "y", "z", "h", "s", "sdg", "sx", "sxdg", "cx", "cy", "cz", "swap"}
 )
 _AXES = {"rx": "x", "ry": "y", "rz": "z", "p": "z", "u1": "z"}
+_BASIS = frozenset({*_CLIFFORDS, *_T_GATES, *_AXES, "u", "ccx"})
 
 
 def check_circuit(circuit: Any) -> QuantumCircuit:
@@ -50,6 +52,11 @@ def check_circuit(circuit: Any) -> QuantumCircuit:
 def standard_name(instruction: CircuitInstruction) -> str:
     """The name of a standard gate, or "" for anything else, whatever it calls itself."""
     return instruction.name if instruction.is_standard_gate() else ""
+
+
+def is_standard(operation: Any) -> bool:
+    """Whether this is one of Qiskit's standard gates, whatever it calls itself."""
+    return CircuitInstruction(operation).is_standard_gate()
 
 
 def is_t(instruction: CircuitInstruction) -> bool:
@@ -114,7 +121,7 @@ def definition_of(operation: Any) -> QuantumCircuit:
     if isinstance(operation, AnnotatedOperation):
         return _annotated(operation)
     if not isinstance(operation, Instruction):
-        return _synthesised(operation)
+        return transpiled(operation)
     if isinstance(operation, UnitaryGate) and operation.num_qubits > limits.MAX_SYNTHESISED_QUBITS:
         raise ValueError(
             f"circuit holds a matrix on {operation.num_qubits} qubits, past the limit of "
@@ -158,8 +165,8 @@ def _annotated(operation: AnnotatedOperation) -> QuantumCircuit:
             )
         circuit.append(UnitaryGate(Operator(operation), check_input=False), circuit.qubits)
         return circuit
-    if CircuitInstruction(base).is_standard_gate() or getattr(base, "definition", None) is None:
-        return _synthesised(operation)
+    if is_standard(base) or getattr(base, "definition", None) is None:
+        return transpiled(operation)
     exponent, body = int(math.prod(exponents)), base.definition.copy()
     controls = [modifier for modifier in modifiers if isinstance(modifier, ControlModifier)]
     if not controls:
@@ -178,14 +185,9 @@ def _annotated(operation: AnnotatedOperation) -> QuantumCircuit:
     return circuit
 
 
-def _synthesised(operation: Any) -> QuantumCircuit:
-    """Gates for an abstract operation, such as a Clifford or an annotated gate."""
+def transpiled(operation: Any, basis: Collection[str] = _BASIS) -> QuantumCircuit:
+    """Qiskit's gates for an abstract operation, such as a Clifford or an annotated gate."""
     circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
     circuit.append(operation, circuit.qubits, circuit.clbits, copy=False)
-    return transpile(
-        circuit,
-        basis_gates=sorted({*_CLIFFORDS, *_T_GATES, *_AXES, "u", "ccx"}),
-        optimization_level=0,
-        qubits_initially_zero=False,
-        seed_transpiler=0,
-    )
+    options = {"optimization_level": 0, "qubits_initially_zero": False, "seed_transpiler": 0}
+    return transpile(circuit, basis_gates=sorted(basis), **options)

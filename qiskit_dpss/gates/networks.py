@@ -13,10 +13,13 @@ from qiskit.circuit import library as gates
 
 from qiskit_dpss.gates.conversions import wrap
 from qiskit_dpss.gates.logical_and import ComputeAnd, UncomputeAnd
+from qiskit_dpss.synthesis.staircase import Op
 
 #: A gate and its wires.
 Placed = tuple[Gate, tuple[int, ...]]
 
+#: Qiskit's standard gates, by name.
+STANDARD = gates.get_standard_gate_name_mapping()
 H, X, Z, S, SDG = gates.HGate(), gates.XGate(), gates.ZGate(), gates.SGate(), gates.SdgGate()
 CX, CY, CZ = gates.CXGate(), gates.CYGate(), gates.CZGate()
 CCX, RCCX, AND, UNAND = gates.CCXGate(), gates.RCCXGate(), ComputeAnd(), UncomputeAnd()
@@ -46,6 +49,13 @@ def gate_of(name: str, width: int, placed: Iterable[Placed]) -> Placed:
     return wrap(name, circuit_of(width, placed)), tuple(range(width))
 
 
+def placed_ops(ops: Iterable[Op]) -> Iterator[Placed]:
+    """Yield the gates of a synthesis, without its global phase."""
+    for name, wires, angle in ops:
+        if wires:
+            yield STANDARD[name] if angle is None else STANDARD[name].base_class(angle), wires
+
+
 def undone(placed: Sequence[Placed]) -> list[Placed]:
     """Return the inverse of a list of gates."""
     distinct = {id(gate): gate for gate, _ in placed}
@@ -67,7 +77,8 @@ def multi_controlled_x(controls: Sequence[int], target: int, spare: Sequence[int
     """Flip ``target`` if every control is 1, borrowing ``spare`` wires in whatever state they are.
 
     These are Lemmas 7.2 and 7.3 of Barenco et al., arXiv:quant-ph/9503016. The relative phases of
-    the inner Toffolis cancel, since each ladder runs twice and leaves the target alone.
+    the inner Toffolis cancel, since each ladder runs twice and leaves the target alone. Qiskit's
+    syntheses come as T gates and rotations, among which the Toffolis could not be counted.
     """
     count = len(controls)
     if count <= 2 or not spare:

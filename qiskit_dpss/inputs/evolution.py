@@ -12,7 +12,7 @@ from qiskit.synthesis import LieTrotter
 from scipy import sparse
 
 from qiskit_dpss import limits
-from qiskit_dpss.gates.conversions import wrap
+from qiskit_dpss.gates.conversions import in_series, wrap
 from qiskit_dpss.inputs.paulis import commuting_groups
 from qiskit_dpss.inputs.powers import Powers, Repeats
 
@@ -77,12 +77,8 @@ class TrotterPowers(Powers):
 
     def controlled(self, power: int) -> Gate:
         pairs, odd = divmod(power * self.steps, 2)
-        body = QuantumCircuit(1 + self.num_qubits)
-        if pairs:
-            body.append(self._directed.times(pairs), body.qubits, copy=False)
-        if odd:
-            body.append(self._switched, body.qubits, copy=False)
-        return wrap(f"c_evolution_x{power}", body)
+        gates = ([self._directed.times(pairs)] if pairs else []) + ([self._switched] if odd else [])
+        return wrap(f"c_evolution_x{power}", in_series(*gates))
 
 
 def _rotations(angles: SparsePauliOp) -> QuantumCircuit:

@@ -9,11 +9,10 @@ from __future__ import annotations
 import contextlib
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit import transpile
 from qiskit.circuit import (
     AncillaQubit,
     Barrier,
@@ -36,7 +35,6 @@ from qiskit.circuit.library import (
     PauliEvolutionGate,
     SwapGate,
     UnitaryGate,
-    get_standard_gate_name_mapping,
 )
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator, SparsePauliOp
@@ -44,15 +42,15 @@ from scipy.linalg import expm
 
 from qiskit_dpss.feedback import warn
 from qiskit_dpss.gates.conversions import as_circuit
-from qiskit_dpss.gates.elementary import definition_of, is_mcx, is_unbound
+from qiskit_dpss.gates.elementary import definition_of, is_mcx, is_standard, is_unbound, transpiled
 from qiskit_dpss.gates.logical_and import PromisedToffoli
 from qiskit_dpss.gates.nesting import Fold, check_written_size, loop_passes
+from qiskit_dpss.gates.networks import STANDARD, Placed
 from qiskit_dpss.inputs.paulis import anticommuting_weight
 
-_MAX_COMPARED_QUBITS = 8
+_MAX_COMPARED_QUBITS = 8  # up to here, a gate's matrix and its definition's are quick to find
 _ROUNDING = 1e-13  # what comparing two matrices cannot see
 
-_STANDARD = get_standard_gate_name_mapping()
 _LEAVES = {"h", "x", "y", "z", "cx", "s", "sdg", "t", "tdg", "p", "rx", "ry", "rz", "u"}
 
 
@@ -60,7 +58,7 @@ class ErrorBound(NamedTuple):
     """How far, in norm, what is built may be from the operator that the user had in mind."""
 
     distance: float
-    #: What departs, and the ways out.
+    #: What is approximate, and the ways out.
     reason: str
     #: Whether to refuse, and not just warn, once that matters.
     fatal: bool = False
@@ -79,7 +77,7 @@ def definition_errors(operation: Any, definition: QuantumCircuit) -> list[ErrorB
         if not comparable:
             return [ErrorBound(_trotter_distance(operation, terms), reason)]
         matrix = expm(-1j * float(operation.time) * terms.to_matrix())
-    elif comparable and hasattr(operation, "__array__") and not _is_standard(operation):
+    elif comparable and hasattr(operation, "__array__") and not is_standard(operation):
         reason = (
             f"{operation.name!r}, whose definition is not its matrix. The phase is the "
             "definition's; pass Operator(unitary) for the matrix's"
@@ -88,10 +86,6 @@ def definition_errors(operation: Any, definition: QuantumCircuit) -> list[ErrorB
     else:
         return []
     return [ErrorBound(float(np.linalg.norm(Operator(definition).data - matrix, 2)), reason)]
-
-
-def _is_standard(operation: Any) -> bool:
-    return CircuitInstruction(operation).is_standard_gate()
 
 
 def _terms(gate: PauliEvolutionGate) -> SparsePauliOp:
@@ -112,7 +106,7 @@ def _trotter_distance(gate: PauliEvolutionGate, terms: SparsePauliOp) -> float:
 def check_approximation_errors(
     approximation_errors: Sequence[ErrorBound], half_width: float
 ) -> None:
-    """Warn, or refuse, if the departures together can move a phase by more than the half-width."""
+    """Warn, or refuse, if the errors together can move a phase by more than the half-width."""
     seen = [error for error in approximation_errors if error.distance > _ROUNDING]
     if (total := sum(error.distance for error in seen)) <= half_width:
         return
@@ -131,7 +125,7 @@ class FlatCircuit:
     """A circuit as a list of simple operations."""
 
     num_qubits: int
-    gates: list[tuple[Instruction, tuple[int, ...]]] = field(default_factory=list)
+    gates: list[Placed] = field(default_factory=list)
     global_phase: float | ParameterExpression = 0.0
     #: The qubits that the user marked as ancillas, or that a transpiler added.
     ancillas: tuple[int, ...] = ()
@@ -143,6 +137,16 @@ class FlatCircuit:
         for gate, qubits in self.gates:
             circuit.append(gate, qubits, copy=False)
         return circuit
+
+    def without_resets(self) -> FlatCircuit | None:
+        """Leave out the resets, which do nothing to |0…0⟩, or return ``None`` if one may."""
+        touched = set[int]()
+        for gate, qubits in self.gates:
+            if not isinstance(gate, Reset):
+                touched.update(qubits)
+            elif qubits[0] in touched:
+                return None
+        return replace(self, gates=[pair for pair in self.gates if not isinstance(pair[0], Reset)])
 
 
 def take_in(
@@ -216,14 +220,14 @@ class _Intake:
     def _leaf(self, item: CircuitInstruction) -> Instruction | None:
         """Return a new simple operation that does what the item does, if there is one."""
         if item.is_standard_gate() and item.name in _LEAVES:
-            gate = _STANDARD[item.name]
+            gate = STANDARD[item.name]
             return gate.base_class(*item.params) if gate.params else gate
         operation = item.operation
         if isinstance(operation, PromisedToffoli):
             return operation
         if is_mcx(operation) and operation.ctrl_state == 2**operation.num_ctrl_qubits - 1:
             controls = operation.num_ctrl_qubits
-            return {1: _STANDARD["cx"], 2: CCXGate()}.get(controls) or MCXGate(controls)
+            return {1: STANDARD["cx"], 2: CCXGate()}.get(controls) or MCXGate(controls)
         if isinstance(operation, UnitaryGate):
             return UnitaryGate(operation.to_matrix().copy(), check_input=False)
         return Reset() if self.resets and isinstance(operation, Reset) else None
@@ -283,20 +287,11 @@ def _definition(operation: Any) -> QuantumCircuit | None:
     # The transpiler goes by names, which is safe only for Qiskit's own classes as they come.
     if operation.base_class.__module__.startswith("qiskit.circuit.library."):
         with contextlib.suppress(QiskitError):
-            if operation.name not in (form := _transpiled(operation)).count_ops():
+            if operation.name not in (form := transpiled(operation, _LEAVES)).count_ops():
                 return form
     if hasattr(operation, "__array__"):
         return as_circuit("gate", UnitaryGate(np.asarray(operation)))
     return None
-
-
-def _transpiled(gate: Gate) -> QuantumCircuit:
-    return transpile(
-        as_circuit("gate", gate),
-        basis_gates=sorted(_LEAVES),
-        optimization_level=0,
-        qubits_initially_zero=False,
-    )
 
 
 def _bindable_evolution(matrix: np.ndarray, time: ParameterExpression) -> QuantumCircuit:

@@ -1,13 +1,16 @@
-"""The algebra of a Pauli sum: which terms commute, and how far the rest are from it."""
+"""The algebra of a Pauli sum: which terms commute, and what they do to basis states."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-_ROWS_AT_ONCE = 512
+from qiskit_dpss.checks import real_if_possible
+
+_ROWS_AT_ONCE = 512  # of a table with a row and a column for each term, to bound its memory
 
 
 def _anticommutation(terms: SparsePauliOp) -> Iterator[tuple[int, np.ndarray]]:
@@ -62,3 +65,45 @@ def commuting_groups(terms: SparsePauliOp) -> list[np.ndarray]:
     for index, key in enumerate(keys):
         groups.setdefault(key.tobytes(), []).append(index)
     return [np.array(group) for group in sorted(groups.values(), key=len)]
+
+
+class Coupling(NamedTuple):
+    """The entries of a Hermitian matrix that has at most one in each row."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+
+class FlipGroup(NamedTuple):
+    """Terms that flip the same qubits, and so take a basis state to one and the same other."""
+
+    #: The mask of those qubits, and for each term the mask of the qubits that give it a sign.
+    flip: np.uint64
+    signs: np.ndarray
+    weights: np.ndarray
+
+    def entries(self, states: np.ndarray) -> np.ndarray:
+        """Return the amplitude with which each basis state goes to its partner."""
+        total = np.zeros(len(states), self.weights.dtype)
+        for mask, weight in zip(self.signs, self.weights, strict=True):
+            total += np.where(np.bitwise_count(states & mask) & 1, -weight, weight)
+        return total
+
+    def coupling(self, basis: np.ndarray) -> tuple[Coupling, float]:
+        """Return the entries among rising basis states, and the norm of those that lead out."""
+        entries, targets = self.entries(basis), basis ^ self.flip
+        rows = np.searchsorted(basis, targets) % len(basis)
+        inside = basis[rows] == targets
+        columns = np.flatnonzero(inside & (entries != 0)).astype(np.int32)
+        coupling = Coupling(rows[columns].astype(np.int32), columns, entries[columns])
+        return coupling, float(np.abs(entries[~inside]).max(initial=0))
+
+
+def flip_groups(terms: SparsePauliOp) -> list[FlipGroup]:
+    """Return the :func:`commuting_groups` of terms on up to 64 qubits, as bit masks."""
+    places = np.uint64(1) << np.arange(terms.num_qubits, dtype=np.uint64)
+    flips, signs = terms.paulis.x @ places, terms.paulis.z @ places
+    weights = terms.coeffs * np.array([1, 1j, -1, -1j])[np.bitwise_count(flips & signs) % 4]
+    groups = commuting_groups(terms)
+    return [FlipGroup(flips[g[0]], signs[g], real_if_possible(weights[g])) for g in groups]

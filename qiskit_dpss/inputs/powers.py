@@ -10,7 +10,6 @@ from typing import TypeAlias
 from qiskit.circuit import (
     CircuitInstruction,
     Gate,
-    Operation,
     Parameter,
     ParameterExpression,
     QuantumCircuit,
@@ -18,9 +17,9 @@ from qiskit.circuit import (
 from qiskit.circuit.library import CCXGate, MCXGate, PhaseGate, UnitaryGate
 
 from qiskit_dpss import limits
-from qiskit_dpss.gates.conversions import controlled_matrix, wrap
+from qiskit_dpss.gates.conversions import controlled_matrix, in_series, wrap
 from qiskit_dpss.gates.elementary import is_unbound
-from qiskit_dpss.inputs.intake import ErrorBound, FlatCircuit, take_in
+from qiskit_dpss.inputs.intake import ErrorBound, FlatCircuit
 
 Values: TypeAlias = Mapping[Parameter, float | ParameterExpression]
 
@@ -101,35 +100,29 @@ class Repeats:
         """Return a gate that applies the circuit ``count`` times."""
         if count not in self._gates:
             half, once = self.times(count // 2), self._gates[1]
-            body = QuantumCircuit(once.num_qubits)
-            for gate in [half, half, once][: 2 + count % 2]:
-                body.append(gate, body.qubits, copy=False)
+            body = in_series(*[half, half, once][: 2 + count % 2])
             self._gates[count] = wrap(f"{self._name}_x{count}", body)
         return self._gates[count]
 
 
 class FlatUnitary(FlatCircuit):
-    """A unitary as a list of gates that each have a simple controlled form."""
-
-    def controlled(self) -> QuantumCircuit:
-        """Return the unitary under the control of a new qubit 0."""
-        circuit = QuantumCircuit(1 + self.num_qubits)
-        if self.global_phase != 0:
-            circuit.p(self.global_phase, 0)
-        cancelling = _cancelling(self)
-        for index, (gate, qubits) in enumerate(self.gates):
-            moved = [circuit.qubits[qubit + 1] for qubit in qubits]
-            if index in cancelling:
-                circuit.append(gate, moved, copy=False)
-            else:
-                item = CircuitInstruction(_controlled_gate(gate), [circuit.qubits[0], *moved])
-                append_bindable(circuit, item)
-        return circuit
+    """The name of :class:`FlatCircuit` in the pickles of release 0.2.0."""
 
 
-def flatten(name: str, operation: QuantumCircuit | Operation) -> FlatUnitary:
-    """Take in the unitary circuit or gate that was passed as the argument ``name``."""
-    return FlatUnitary(**vars(take_in(name, operation)))
+def with_control(flat: FlatCircuit) -> QuantumCircuit:
+    """Return a unitary under the control of a new qubit 0."""
+    circuit = QuantumCircuit(1 + flat.num_qubits)
+    if flat.global_phase != 0:
+        circuit.p(flat.global_phase, 0)
+    cancelling = _cancelling(flat)
+    for index, (gate, qubits) in enumerate(flat.gates):
+        moved = [circuit.qubits[qubit + 1] for qubit in qubits]
+        if index in cancelling:
+            circuit.append(gate, moved, copy=False)
+        else:
+            item = CircuitInstruction(_controlled_gate(gate), [circuit.qubits[0], *moved])
+            append_bindable(circuit, item)
+    return circuit
 
 
 def append_bindable(circuit: QuantumCircuit, item: CircuitInstruction) -> None:

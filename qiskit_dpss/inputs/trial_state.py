@@ -66,7 +66,7 @@ def initial_state(
 
 
 def state_for_observable(state: StateLike | None, num_qubits: int) -> QuantumCircuit:
-    """As :func:`initial_state`, for an operator that may or may not have had ``apply_layout``."""
+    """Prepare ``state`` for an operator that may or may not have had ``apply_layout``."""
     layout = getattr(state, "layout", None)
     order = [] if layout is None else layout.final_index_layout()
     if (

@@ -15,7 +15,6 @@ from qiskit.circuit.library import (
     CPhaseGate,
     DiagonalGate,
     UnitaryGate,
-    get_standard_gate_name_mapping,
 )
 from qiskit.quantum_info import Clifford, Operator, Statevector
 from scipy.linalg import polar, schur
@@ -28,15 +27,15 @@ from qiskit_dpss.gates.conversions import (
     square_matrix,
     wrap,
 )
-from qiskit_dpss.inputs.intake import ErrorBound, take_in
+from qiskit_dpss.gates.networks import STANDARD
+from qiskit_dpss.inputs.intake import ErrorBound, FlatCircuit, take_in
 from qiskit_dpss.inputs.powers import (
-    FlatUnitary,
     Powered,
     Powers,
     Repeats,
     Values,
     append_bindable,
-    flatten,
+    with_control,
 )
 from qiskit_dpss.inputs.trial_state import StateLike, initial_state, stated_width
 
@@ -52,7 +51,7 @@ _ROTATIONS = {
 }
 _PHASE_EIGHTHS = {"z": 4, "s": 2, "sdg": -2, "t": 1, "tdg": -1}
 _CLIFFORDS = {"h", "x", "y", "z", "cx", "s", "sdg"}
-_MAX_ORDER = 256
+_MAX_ORDER = 256  # the most repeats of a Clifford circuit that are tried for its order
 _MAX_ORDER_WORK = 2**22  # gates times amplitudes, for finding a Clifford circuit's order
 _MAX_TYPING_ERROR = 0.02  # about that of entries with two decimals
 
@@ -61,7 +60,7 @@ class GatePowers(Powers):
     """A unitary that was given as gates."""
 
     def __init__(self, name: str, unitary: QuantumCircuit | Operation) -> None:
-        self.flat = flatten(name, unitary)
+        self.flat = take_in(name, unitary)
         self.num_qubits, self.optional_qubits = self.flat.num_qubits, self.flat.ancillas
         self.approximation_errors = self.flat.approximation_errors
 
@@ -71,7 +70,7 @@ class CircuitPowers(GatePowers):
 
     def __init__(self, name: str, unitary: QuantumCircuit | Operation) -> None:
         super().__init__(name, unitary)
-        controlled = self.flat.controlled()
+        controlled = with_control(self.flat)
         self.gates_per_query = max(len(controlled), 1)
         self._repeats, self._period = Repeats("c_unitary", controlled), _period(self.flat)
 
@@ -93,7 +92,7 @@ class CircuitPowers(GatePowers):
         return wrap(f"c_unitary_x{power}", body)
 
 
-def _period(flat: FlatUnitary) -> tuple[int, int] | None:
+def _period(flat: FlatCircuit) -> tuple[int, int] | None:
     """Return how many repeats of Clifford gates leave only a phase, and that in eighth turns."""
     work = (len(flat.gates) + 1) * max(2**flat.num_qubits, 2**12)
     if work > _MAX_ORDER_WORK or any(gate.name not in _CLIFFORDS for gate, _ in flat.gates):
@@ -117,7 +116,7 @@ class RotationPowers(GatePowers):
         super().__init__("unitary", self._gate(*params))
 
     def _gate(self, *params: Any) -> Gate:
-        return get_standard_gate_name_mapping()[self._name].base_class(*params)
+        return STANDARD[self._name].base_class(*params)
 
     def bound(self, values: Values) -> Powers:
         circuit = as_circuit("unitary", self._gate(*self._params))
@@ -130,7 +129,7 @@ class RotationPowers(GatePowers):
         scaled = self._gate(scale_angle(self._params[0], power), *self._params[1:])
         if self._name in ("p", "rx", "ry", "rz"):
             return scaled.control(1, annotated=False)
-        return wrap(f"c_{self._name}_x{power}", flatten("unitary", scaled).controlled())
+        return wrap(f"c_{self._name}_x{power}", with_control(take_in("unitary", scaled)))
 
 
 class MatrixPowers(Powers):

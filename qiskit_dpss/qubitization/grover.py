@@ -13,15 +13,17 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from qiskit.circuit import Operation, QuantumCircuit, Qubit, Reset
+from qiskit.circuit import Operation, QuantumCircuit, Qubit
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_dpss import checks
-from qiskit_dpss.gates.action import prepared_state
+from qiskit_dpss.gates.action import SparseState, prepared_state
+from qiskit_dpss.gates.conversions import check_bound
 from qiskit_dpss.gates.logical_and import PromisedToffoli
 from qiskit_dpss.gates.networks import CCX, Placed, circuit_of, gate_of, undone
 from qiskit_dpss.inputs.hamiltonian import HamiltonianLike, pauli_sum
 from qiskit_dpss.inputs.intake import take_in
+from qiskit_dpss.inputs.paulis import flip_groups
 from qiskit_dpss.inputs.state_forms import read_state
 from qiskit_dpss.inputs.trial_state import StateLike, state_for_observable
 from qiskit_dpss.qubitization.encoding import BlockEncoding, Switchable, reflection_about
@@ -91,22 +93,14 @@ def _objective(qubits: QubitsLike, state: StateLike, width: int) -> list[int]:
 def _preparation(state: StateLike | None, width: int) -> list[Placed]:
     """Return the gates A of a state. A reset of a fresh qubit does nothing, and is left out."""
     circuit = state_for_observable(state, width)
-    if circuit.parameters:
-        names = [parameter.name for parameter in circuit.parameters]
-        raise ValueError(f"state_preparation has unbound parameters {names}; assign them first.")
-    placed: list[Placed] = []
-    touched = set[int]()
-    for gate, wires in take_in("state_preparation", circuit, resets=True).gates:
-        if not isinstance(gate, Reset):
-            # A is applied to other states than |0⟩, so its ANDs can promise nothing.
-            placed.append((CCX if isinstance(gate, PromisedToffoli) else gate, wires))
-            touched.update(wires)
-        elif wires[0] in touched:
-            raise ValueError(
-                f"state_preparation resets qubit {wires[0]} after using it, so it cannot be "
-                "inverted; use a new qubit in its place."
-            )
-    return placed
+    check_bound("state_preparation", circuit)
+    if (flat := take_in("state_preparation", circuit, resets=True).without_resets()) is None:
+        raise ValueError(
+            "state_preparation resets a qubit after using it, so it cannot be inverted; use a new "
+            "qubit in its place."
+        )
+    # A is applied to other states than |0⟩, so its ANDs can promise nothing.
+    return [(CCX if isinstance(gate, PromisedToffoli) else gate, on) for gate, on in flat.gates]
 
 
 def _with_spare(width: int) -> int:
@@ -134,11 +128,9 @@ class Bias:
     objective: list[int]
 
     def __call__(self) -> float:
-        state, mask = (
-            prepared_state(self.preparation),
-            np.uint64(sum(1 << qubit for qubit in self.objective)),
-        )
-        return 2 * float(np.linalg.norm(state.amplitudes[state.indices & mask == mask]) ** 2) - 1
+        state = _state(self.preparation)
+        good = state.ones(self.objective) == len(self.objective)
+        return 2 * float(np.linalg.norm(state.amplitudes[good]) ** 2) - 1
 
 
 @dataclass(frozen=True)
@@ -149,16 +141,12 @@ class Mean:
     terms: SparsePauliOp
 
     def __call__(self) -> float:
-        state, terms, total = prepared_state(self.preparation), self.terms, 0.0
-        bits = np.uint64(1) << np.arange(terms.num_qubits, dtype=np.uint64)
-        flips, signs = terms.paulis.x @ bits, terms.paulis.z @ bits
-        weights = terms.coeffs * 1j ** (np.bitwise_count(flips & signs) % 4)
-        for flip in np.unique(flips):
-            images = state.indices ^ flip
-            places = np.searchsorted(state.indices, images) % len(images)
-            met = state.indices[places] == images
-            products = state.amplitudes[places[met]].conj() * state.amplitudes[met]
-            for sign, weight in zip(signs[flips == flip], weights[flips == flip], strict=True):
-                odd = np.bitwise_count(state.indices[met] & sign) % 2
-                total += (weight * np.where(odd, -products, products).sum()).real
+        state, total = _state(self.preparation), 0.0
+        for group in flip_groups(self.terms):
+            (rows, columns, values), _ = group.coupling(state.indices)
+            total += np.vdot(state.amplitudes[rows], values * state.amplitudes[columns]).real
         return float(total)
+
+
+def _state(preparation: QuantumCircuit) -> SparseState:
+    return prepared_state(preparation.num_qubits, take_in("state_preparation", preparation).gates)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from qiskit.circuit.library import RYGate
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_dpss.gates import networks as gates
 from qiskit_dpss.gates.networks import Placed, iterate
 from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.qubitization.encoding import BlockEncoding, Switchable, letters, signed_pauli
+from qiskit_dpss.synthesis.multiplexor import multiplexed_rotation
 
 # Magnitudes that differ by less than this share of their mean differ by rounding error.
 _SAME_MAGNITUDE = 1e-13
@@ -74,33 +74,15 @@ def _by_idle_qubit(batches: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def _prepare(shares: np.ndarray, wires: Sequence[int]) -> Iterator[Placed]:
-    """Give the first values of a register probabilities in proportion to ``shares``, exactly.
+    """Give the first values of a register probabilities in proportion to ``shares``, up to a phase.
 
     It takes about one rotation for each share, however many values are left over.
     """
     for level in reversed(range(qubits_for(len(shares)))):
         halves = np.pad(shares, (0, -len(shares) % (2 << level))).reshape(-1, 2, 1 << level)
         zero, one = np.sqrt(halves.sum(axis=2)).T
-        angles = _walsh_coefficients(2 * np.arctan2(one, zero))
-        target, controls, flipped = wires[level], wires[level + 1 :], 0
-        for mask in (k ^ k >> 1 for k in range(2 ** qubits_for(len(angles)))):
-            if mask < len(angles) and angles[mask]:
-                yield from (
-                    (gates.CX, (c, target)) for c in gates.set_bits(mask ^ flipped, controls)
-                )
-                yield RYGate(float(angles[mask])), (target,)
-                flipped = mask
-        yield from ((gates.CX, (c, target)) for c in gates.set_bits(flipped, controls))
-
-
-def _walsh_coefficients(values: np.ndarray) -> np.ndarray:
-    """Return the c for which values[x] = Σ c[m]·(−1)^popcount(m & x), for any number of values."""
-    if len(values) == 1:
-        return values.copy()
-    low, high = np.split(values, [1 << qubits_for(len(values)) - 1])
-    even, odd = _walsh_coefficients(low), _walsh_coefficients((low[: len(high)] - high) / 2)
-    even[: len(odd)] -= odd
-    return np.concatenate([even, odd])
+        angles, controls = 2 * np.arctan2(one, zero), wires[:level:-1]
+        yield from gates.placed_ops(multiplexed_rotation("ry", angles, controls, wires[level]))
 
 
 def _term_by_term(rows: np.ndarray, negative: np.ndarray, index: range) -> Switchable:

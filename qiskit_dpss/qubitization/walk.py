@@ -7,10 +7,11 @@ from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_dpss import checks, limits
-from qiskit_dpss.gates.conversions import wrap
+from qiskit_dpss.gates.conversions import check_bound, in_series, wrap
 from qiskit_dpss.gates.nesting import unrolled_size
 from qiskit_dpss.inputs.hamiltonian import HamiltonianLike, PauliSum, pauli_sum
-from qiskit_dpss.inputs.powers import Powered, Repeats, ReversiblePowers, flatten
+from qiskit_dpss.inputs.intake import take_in
+from qiskit_dpss.inputs.powers import Powered, Repeats, ReversiblePowers, with_control
 from qiskit_dpss.qubitization.encoding import BlockEncoding, Switchable, reflection_about
 from qiskit_dpss.qubitization.narrow import narrow_encoding
 from qiskit_dpss.qubitization.toffoli import toffoli_encoding
@@ -69,8 +70,10 @@ class QubitizedWalk(Powered):
         self._num_work_qubits = checks.integer("num_work_qubits", num_work_qubits, 0)
         self._normalization = checks.positive("normalization", normalization)
         self._constant = checks.real("constant", constant)
-        self._block_encoding = flatten("block_encoding", block_encoding).circuit()
-        self._reflection = flatten("reflection", reflection).circuit()
+        block, mirror = take_in("block_encoding", block_encoding), take_in("reflection", reflection)
+        self._block_encoding, self._reflection = block.circuit(), mirror.circuit()
+        check_bound("block_encoding", self._block_encoding)
+        check_bound("reflection", self._reflection)
         if (layout := getattr(block_encoding, "layout", None)) is not None:
             # The qubits that a transpiler added for routing come last, and end as they began.
             routing = self._block_encoding.num_qubits - len(layout.final_index_layout())
@@ -81,7 +84,7 @@ class QubitizedWalk(Powered):
                 f"{self._reflection.num_qubits} and num_work_qubits={num_work_qubits}, which "
                 "leaves none for the system; pass a reflection on the ancillas alone."
             )
-        check_walk(self._block_encoding, self._reflection, self._num_work_qubits)
+        check_walk(block, mirror, self._num_work_qubits)
 
     @classmethod
     def from_hamiltonian(
@@ -97,14 +100,19 @@ class QubitizedWalk(Powered):
         coefficients' magnitudes.
 
         Args:
-            hamiltonian: A Pauli sum or Hermitian matrix, as for :func:`estimate_energy`.
+            hamiltonian: A ``SparsePauliOp``, ``SparseObservable`` or ``Pauli``; a list or dict of
+                labels and coefficients; OpenFermion's ``QubitOperator``; or a Hermitian matrix.
             optimize: ``"qubits"`` adds ⌈log2 L⌉ ancillas, at least one, and encodes the
                 coefficients exactly. ``"toffolis"`` takes at most 3L + 250 Toffolis a step and no
                 rotations. It adds many more qubits, and rounds the coefficients.
             max_error: The most that :attr:`error` may be, in the Hamiltonian's units. The default
                 is a millionth of the normalization.
 
+        Returns:
+            The walk, on the Hamiltonian's qubits, then the ancillas, then any work qubits.
+
         Raises:
+            TypeError: If the Hamiltonian is of none of these kinds.
             ValueError: If the Hamiltonian is not Hermitian or too large, or ``max_error`` is below
                 its rounding error.
 
@@ -121,14 +129,14 @@ class QubitizedWalk(Powered):
         split = pauli_sum(hamiltonian)
         terms, norm = walk_terms("hamiltonian", split)
         if optimize == "qubits":
-            return _filled(cls, narrow_encoding(terms), norm, split.constant)
+            return built_walk(narrow_encoding(terms), norm, split.constant, cls)
         if max_error is not None and max_error < _LEAST_ERROR * norm:
             raise ValueError(
                 f"max_error={max_error:g} is past the limit that rounding in these coefficients "
                 f"sets; pass at least {1.01 * _LEAST_ERROR * norm:.3g}."
             )
         built = toffoli_encoding(terms, max_error or _DEFAULT_ERROR * norm)
-        return _filled(cls, built, norm, split.constant)
+        return built_walk(built, norm, split.constant, cls)
 
     @property
     def block_encoding(self) -> QuantumCircuit:
@@ -183,15 +191,12 @@ def walk_terms(name: str, split: PauliSum) -> tuple[SparsePauliOp, float]:
     return terms, split.one_norm
 
 
-def built_walk(built: BlockEncoding, normalization: float, constant: float) -> QubitizedWalk:
-    """Return the walk of a block encoding that the library built, which needs no checks."""
-    return _filled(QubitizedWalk, built, normalization, constant)
-
-
-def _filled(
-    kind: type[QubitizedWalk], built: BlockEncoding, normalization: float, constant: float
+def built_walk(
+    built: BlockEncoding, normalization: float, constant: float, kind: type = QubitizedWalk
 ) -> QubitizedWalk:
-    walk, count = object.__new__(kind), built.num_ancillas
+    """Return the walk of a block encoding that the library built, which needs no checks."""
+    walk: QubitizedWalk = object.__new__(kind)
+    count = built.num_ancillas
     vars(walk).update(
         _built=built,
         _block_encoding=built.block.plain,
@@ -228,13 +233,14 @@ class WalkPowers(ReversiblePowers):
         self.cosine = built.cosine if built else None
         self.reflection = wrap("reflection", mirror.plain)
         self.controlled_reflection = wrap("c_reflection", mirror.controlled)
-        step = _then(wrap("block_encoding", block.plain), self.reflection)
+        step = in_series(wrap("block_encoding", block.plain), self.reflection)
         self.gates_per_query = (
             unrolled_size(step) if built else len(block.plain) + len(mirror.plain)
         )
         self.steps = Repeats("walk", step)
         self._controlled_step = wrap(
-            "c_walk", _then(wrap("c_block_encoding", block.controlled), self.controlled_reflection)
+            "c_walk",
+            in_series(wrap("c_block_encoding", block.controlled), self.controlled_reflection),
         )
 
     def queries(self, power: int) -> int:
@@ -255,11 +261,4 @@ class WalkPowers(ReversiblePowers):
 
 
 def _switchable(name: str, circuit: QuantumCircuit) -> Switchable:
-    return Switchable(circuit, flatten(name, circuit).controlled())
-
-
-def _then(first: Gate, second: Gate) -> QuantumCircuit:
-    circuit = QuantumCircuit(first.num_qubits)
-    for gate in (first, second):
-        circuit.append(gate, circuit.qubits, copy=False)
-    return circuit
+    return Switchable(circuit, with_control(take_in(name, circuit)))

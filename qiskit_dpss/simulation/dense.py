@@ -2,25 +2,16 @@
 
 from __future__ import annotations
 
-import math
 import threading
 from concurrent.futures import Future
 
 import numpy as np
 from scipy.linalg import schur
 
-from qiskit_dpss import limits
 from qiskit_dpss.checks import real_if_possible
 
-_QUICK_SIZE = 1024
+_QUICK_SIZE = 1024  # up to here, diagonalising takes under a second
 _CLUSTER_GAP = 1e-7  # eigenvectors whose sines are further apart, in relative terms, hardly mix
-
-
-def diagonalising_seconds(size: int, real: bool) -> float:
-    """Estimate the time to diagonalise a Hermitian matrix."""
-    if size > limits.MAX_DIAGONALISED_STATES:
-        return math.inf
-    return size**3 * (2e-10 if real else 1e-9)
 
 
 def hermitian_eigensystem(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -16,10 +16,10 @@ from qiskit_dpss.simulation.spectrum import Levels, Task
 #: Returns a new vector: the operator times the one given.
 Product = Callable[[np.ndarray], np.ndarray]
 
-_LANCZOS_STEPS = 400
-_NODES_AT_ONCE = 4096
+_LANCZOS_STEPS = 400  # enough to find the ends of a spectrum to about 1e-5 of its width
+_NODES_AT_ONCE = 4096  # to bound memory
 
-_RUN_QUBITS = 4
+_RUN_QUBITS = 4  # a dense block on more qubits does more work than it saves
 _BATCH = 256  # BLAS starts threads for more columns than this, and they cost more than they save
 
 

@@ -11,7 +11,7 @@ from scipy import fft
 from qiskit_dpss.mps.state import MPS
 from qiskit_dpss.simulation.spectrum import Levels, Spectrum
 
-_NUMBERS_AT_ONCE = 2**20
+_NUMBERS_AT_ONCE = 2**20  # in a batch of shots, to bound its memory
 
 
 def draw_outcomes(
@@ -72,7 +72,7 @@ def _from_moments(
     rng: np.random.Generator,
     report: Callable[[str], None],
 ) -> np.ndarray:
-    """The law is the Fourier transform of the moments times the window's autocorrelation."""
+    """Sample the Fourier transform of the moments times the window's autocorrelation."""
     amplitudes = window.amplitudes()
     length, lags = len(amplitudes), np.arange(len(moments))
     series = moments * fft.irfft(np.abs(fft.rfft(amplitudes, 2 * length)) ** 2)[: len(moments)]

@@ -7,7 +7,6 @@ vanishes, that state is not reached, so a search finds every symmetry that is di
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -17,23 +16,12 @@ from scipy.sparse.csgraph import connected_components
 from qiskit_dpss import limits
 from qiskit_dpss.checks import real_if_possible
 from qiskit_dpss.gates.action import SparseState
-from qiskit_dpss.inputs.paulis import commuting_groups
+from qiskit_dpss.inputs.paulis import Coupling, FlipGroup, flip_groups
 from qiskit_dpss.limits import TooLargeError
 from qiskit_dpss.simulation.dense import unitary_eigensystem
 from qiskit_dpss.simulation.spectrum import Levels
 
-#: The qubits that some terms all flip, the qubits that give each its sign, and their weights.
-_Group = tuple[np.uint64, np.ndarray, np.ndarray]
-
 _COLUMNS_AT_ONCE = 32  # so that they stay in the cache
-
-
-class Coupling(NamedTuple):
-    """The entries of a Hermitian matrix that has at most one in each row."""
-
-    rows: np.ndarray
-    columns: np.ndarray
-    values: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -57,49 +45,33 @@ def pauli_sector(
 ) -> Sector:
     """Search breadth first from a state, for up to ``most`` basis states.
 
-    There is one coupling for each of :func:`commuting_groups`.
+    There is one coupling for each of :func:`flip_groups`.
     Couplings so weak that their sum has a norm below ``negligible`` do not extend the sector.
     """
-    places = np.uint64(1) << np.arange(terms.num_qubits, dtype=np.uint64)
-    flips, signs = terms.paulis.x @ places, terms.paulis.z @ places
-    weights = terms.coeffs * np.array([1, 1j, -1, -1j])[np.bitwise_count(flips & signs) % 4]
-    groups = [
-        (flips[g[0]], signs[g], real_if_possible(weights[g])) for g in commuting_groups(terms)
-    ]
-    most, basis = min(most, limits.MAX_SECTOR_WORK // len(terms)), state.indices
+    basis, groups = state.indices, flip_groups(terms)
+    most = min(most, limits.MAX_SECTOR_WORK // len(terms))
     # Rounding error that breaks a symmetry is mostly in a few groups, so first let any one take
     # the whole allowance. An equal share for each always keeps to it.
     for threshold in (negligible, negligible / len(groups)):
         basis = _closure(basis, groups, threshold, most)
-        couplings, leaks = zip(*(_coupling(basis, group) for group in groups), strict=True)
+        couplings, leaks = zip(*(group.coupling(basis) for group in groups), strict=True)
         if sum(leaks) <= negligible:
             break
     return Sector(list(couplings), real_if_possible(state.on(basis), 1e-14))
 
 
-def _closure(basis: np.ndarray, groups: list[_Group], threshold: float, most: int) -> np.ndarray:
+def _closure(basis: np.ndarray, groups: list[FlipGroup], threshold: float, most: int) -> np.ndarray:
     """Add every basis state that couplings above ``threshold`` lead to."""
     frontier = basis
     while len(frontier):
         reached = [basis]
-        for flip, masks, values in groups:
+        for group in groups:
             if sum(map(len, reached)) > 2 * most:
                 reached = [_distinct(reached, most)]
-            reached.append(frontier[np.abs(_entries(frontier, masks, values)) > threshold] ^ flip)
+            reached.append(frontier[np.abs(group.entries(frontier)) > threshold] ^ group.flip)
         grown = _distinct(reached, most)
         frontier, basis = np.delete(grown, np.searchsorted(grown, basis)), grown
     return basis
-
-
-def _coupling(basis: np.ndarray, group: _Group) -> tuple[Coupling, float]:
-    """Return a group's entries among some basis states, and the norm of those that lead out."""
-    flip, masks, values = group
-    entries, targets = _entries(basis, masks, values), basis ^ flip
-    rows = np.searchsorted(basis, targets) % len(basis)
-    inside = basis[rows] == targets
-    columns = np.flatnonzero(inside & (entries != 0)).astype(np.int32)
-    coupling = Coupling(rows[columns].astype(np.int32), columns, entries[columns])
-    return coupling, float(np.abs(entries[~inside]).max(initial=0))
 
 
 def _distinct(parts: list[np.ndarray], most: int) -> np.ndarray:
@@ -109,14 +81,6 @@ def _distinct(parts: list[np.ndarray], most: int) -> np.ndarray:
     if len(states) > most:
         raise TooLargeError(f"its trial state reaches more than {most} basis states")
     return states
-
-
-def _entries(states: np.ndarray, masks: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Return the amplitude with which a group takes each basis state to its partner."""
-    total = np.zeros(len(states), values.dtype)
-    for mask, value in zip(masks, values, strict=True):
-        total += np.where(np.bitwise_count(states & mask) & 1, -value, value)
-    return total
 
 
 def restricted(
@@ -156,9 +120,10 @@ class TrotterStep:
             result[rows] = own
         return result.reshape(vectors.shape)
 
-    def seconds(self, columns: int) -> float:
-        """Estimate the time of a call on so many columns."""
-        return 1e-5 + sum(1e-5 + len(f[0]) * (2e-8 + 5e-9 * columns) for f in self._factors)
+    @property
+    def sizes(self) -> list[int]:
+        """How many amplitudes of a vector each factor updates."""
+        return [len(rows) for rows, *_ in self._factors]
 
     def levels(self, steps: int) -> Levels:
         """Return the eigenphases of ``steps`` steps, weighed by the sector's state."""

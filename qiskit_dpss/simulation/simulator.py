@@ -21,6 +21,7 @@ from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.results.decoder import Decoder
 from qiskit_dpss.results.energy_map import EnergyRule
 from qiskit_dpss.results.shots import METADATA_KEY, REGISTER_NAME
+from qiskit_dpss.simulation import timing
 from qiskit_dpss.simulation.sampling import draw_outcomes
 from qiskit_dpss.simulation.spectra import (
     evolution_outline,
@@ -98,7 +99,8 @@ def _trial_state(qpe: PhaseEstimator, powers: Powers) -> SparseState | None:
 
 
 def check_gate_by_gate(qpe: PhaseEstimator, shots: int) -> None:
-    each = unrolled_size(qpe) * (2e-7 + 2e-9 * 2.0**qpe.num_qubits)
+    """Refuse a run that would take Aer too long."""
+    each = timing.aer_shot(unrolled_size(qpe), qpe.num_qubits)
     if each * shots > limits.MAX_SIMULATION_SECONDS:
         most = int(limits.MAX_SIMULATION_SECONDS / each)
         raise ValueError(

@@ -7,21 +7,20 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from qiskit_dpss import limits
 from qiskit_dpss.feedback import warn
-from qiskit_dpss.gates.action import Block, SparseState, blocks_of, evolve, evolving_seconds
+from qiskit_dpss.gates.action import Block, SparseState, blocks_of, evolve
 from qiskit_dpss.inputs.evolution import OpaqueEvolution, TrotterPowers
-from qiskit_dpss.inputs.powers import Powers, flatten
+from qiskit_dpss.inputs.intake import FlatCircuit, take_in
+from qiskit_dpss.inputs.powers import Powers
 from qiskit_dpss.inputs.unitaries import FunctionPowers, GatePowers, MatrixPowers
 from qiskit_dpss.limits import TooLargeError
 from qiskit_dpss.qubitization.walk import WalkPowers
-from qiskit_dpss.simulation import krylov
+from qiskit_dpss.simulation import krylov, timing
 from qiskit_dpss.simulation.dense import (
-    diagonalising_seconds,
     hermitian_eigensystem,
     unitary_eigensystem,
 )
@@ -33,14 +32,14 @@ from qiskit_dpss.simulation.spectrum import Levels, Moments, Spectrum, Task, mom
 _NEGLIGIBLE_ANGLE = 1e-4
 _MARGIN = 1.01  # on the range of a spectrum that was found by iteration
 _MAX_SINE_ANGLE = 1.0  # up to here, the sine of a Trotter step's phase tells that phase well
-_NOTABLE_DRIFT = 0.01
+_NOTABLE_DRIFT = 0.01  # a function whose values are further from true powers gets a warning
 
 
 def spectrum_of(powers: Powers, state: SparseState, task: Task) -> Spectrum | None:
     """Return a state's spectrum under U, or ``None`` if the gates are not powers of one U."""
     match powers:
         case GatePowers():
-            return circuit_spectrum(powers.flat.circuit(), state, task)
+            return circuit_spectrum(powers.flat, state, task)
         case MatrixPowers():
             return Levels.of(powers.phases, powers.eigenvectors, state.dense(powers.num_qubits))
         case FunctionPowers() if _are_powers(powers):
@@ -54,7 +53,7 @@ def spectrum_of(powers: Powers, state: SparseState, task: Task) -> Spectrum | No
         case WalkPowers() if powers.encoded is not None:
             return walk_spectrum(powers.encoded, state, task)
         case WalkPowers():
-            return circuit_spectrum(flatten("walk", powers.steps.times(1)).circuit(), state, task)
+            return circuit_spectrum(take_in("walk", powers.steps.times(1)), state, task)
     return None
 
 
@@ -66,7 +65,7 @@ def _are_powers(function: FunctionPowers) -> bool:
     blocks = {
         power: [Block(tuple(range(item.num_qubits)), item.matrix(1))]
         if isinstance(item, MatrixPowers)
-        else blocks_of(item.flat.circuit())
+        else blocks_of(item.flat.gates, item.flat.global_phase)
         for power, item in sorted(function.known.items())
     }
     drift = {1: 0.0}  # how far each power is from that of the first
@@ -86,14 +85,14 @@ def _are_powers(function: FunctionPowers) -> bool:
     return total < 1e-6
 
 
-def circuit_spectrum(circuit: QuantumCircuit, state: SparseState, task: Task) -> Spectrum:
-    """Return the spectrum under a circuit that has been through the intake."""
+def circuit_spectrum(circuit: FlatCircuit, state: SparseState, task: Task) -> Spectrum:
+    """Return the spectrum under a circuit."""
     if circuit.num_qubits > limits.MAX_VECTOR_QUBITS:
         raise TooLargeError(f"its unitary has more than {limits.MAX_VECTOR_QUBITS} qubits")
-    blocks, vector = blocks_of(circuit), state.dense(circuit.num_qubits)
+    blocks, vector = blocks_of(circuit.gates, circuit.global_phase), state.dense(circuit.num_qubits)
     size = len(vector)
-    whole = evolving_seconds(blocks, size**2) + diagonalising_seconds(size, real=False)
-    if not task.prefers_levels(whole, evolving_seconds(blocks, size)):
+    whole = timing.evolving(blocks, size**2) + timing.diagonalising(size, real=False)
+    if not task.prefers_levels(whole, timing.evolving(blocks, size)):
         return moments_of_unitary(functools.partial(evolve, blocks), vector, task)
     task.report(f"diagonalising {size} states")
     return Levels.of(*unitary_eigensystem(evolve(blocks, np.eye(size))), vector)
@@ -105,7 +104,10 @@ def evolution_spectrum(
     """Return the spectrum under exp(iHt)."""
     matrix, vector = restricted(hamiltonian, state, _NEGLIGIBLE_ANGLE / (task.dimension * time))
     # The spectrum takes up to a turn, and two moments come from each product.
-    if task.prefers_levels(_seconds(matrix), math.pi / 2 * _product_seconds(matrix, vector)):
+    if task.prefers_levels(
+        timing.diagonalising(len(vector), np.isrealobj(matrix.data)),
+        math.pi / 2 * timing.product(matrix, vector),
+    ):
         levels = energy_levels(matrix, vector, task)
         return Levels(levels.values * time, levels.weights)
     low, high = krylov.extremes(matrix.dot, len(vector))
@@ -125,7 +127,10 @@ def evolution_outline(terms: SparsePauliOp, time: float, state: SparseState, tas
 def walk_spectrum(encoded: SparsePauliOp, state: SparseState, task: Task) -> Spectrum:
     """Return the spectrum under a walk whose block is ``encoded``: both signs of its arccosine."""
     matrix, vector = restricted(encoded, state, _NEGLIGIBLE_ANGLE / task.dimension)
-    if task.prefers_levels(_seconds(matrix), _product_seconds(matrix, vector) / 2):
+    if task.prefers_levels(
+        timing.diagonalising(len(vector), np.isrealobj(matrix.data)),
+        timing.product(matrix, vector) / 2,
+    ):
         return both_signs(energy_levels(matrix, vector, task))
     moments = krylov.chebyshev_moments(
         scaled_product(encoded, matrix, 2), vector, task.dimension, task
@@ -143,8 +148,10 @@ def trotter_spectrum(
     reach = sum(np.abs(c.values).max(initial=0) for c in sector.couplings) * time / steps
     by_sine = 0 < reach <= _MAX_SINE_ANGLE
     applications = steps * reach if by_sine else steps
-    whole = step.seconds(len(vector)) + 2 * diagonalising_seconds(len(vector), step.is_symmetric)
-    if task.prefers_levels(whole, applications * step.seconds(1)):
+    whole = timing.trotter_step(step.sizes, len(vector)) + 2 * timing.diagonalising(
+        len(vector), step.is_symmetric
+    )
+    if task.prefers_levels(whole, applications * timing.trotter_step(step.sizes, 1)):
         task.report(f"diagonalising {len(vector)} states")
         return step.levels(steps)
     if not by_sine:
@@ -183,12 +190,3 @@ def both_signs(cosines: Levels) -> Levels:
     """Return a walk's eigenphases, from the eigenvalues of its block."""
     angles = np.arccos(np.clip(cosines.values, -1, 1))
     return Levels(np.concatenate([angles, -angles]), np.tile(cosines.weights / 2, 2))
-
-
-def _seconds(matrix: sparse.csr_array) -> float:
-    return diagonalising_seconds(matrix.shape[0], not np.iscomplexobj(matrix.data))
-
-
-def _product_seconds(matrix: sparse.csr_array, vector: np.ndarray) -> float:
-    real = not (np.iscomplexobj(matrix.data) or np.iscomplexobj(vector))
-    return 2e-5 + (matrix.nnz + 3 * len(vector)) * (1e-9 if real else 3e-9)

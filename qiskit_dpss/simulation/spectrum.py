@@ -1,7 +1,7 @@
 """What an estimator sees of its system, and the ways of working that out.
 
-An estimator touches its system only through controlled powers of U. So its law depends only on the
-trial state's eigenphases and their weights, or equally on the moments c_k = ⟨ψ|U^k|ψ⟩ for k < D.
+An estimator touches its system only through controlled powers of U. So its outcomes depend only on
+the trial state's eigenphases and their weights, or on the moments c_k = ⟨ψ|U^k|ψ⟩ for k < D.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit, Reset
+from qiskit.circuit import QuantumCircuit
 
 from qiskit_dpss import limits
 from qiskit_dpss.gates.action import SparseState, prepared_state
@@ -83,11 +83,5 @@ def moments_of_unitary(
 
 def pure_state(circuit: QuantumCircuit) -> SparseState | None:
     """Return the state that a circuit prepares, or ``None`` if a reset may leave it mixed."""
-    flat, touched = take_in("state_preparation", circuit, resets=True), set[int]()
-    for gate, qubits in flat.gates:
-        if not isinstance(gate, Reset):
-            touched.update(qubits)
-        elif qubits[0] in touched:
-            return None
-    flat.gates = [pair for pair in flat.gates if not isinstance(pair[0], Reset)]
-    return prepared_state(flat.circuit())
+    flat = take_in("state_preparation", circuit, resets=True).without_resets()
+    return None if flat is None else prepared_state(flat.num_qubits, flat.gates)

@@ -5,30 +5,37 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 from scipy.linalg import hadamard
 
+from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.synthesis.staircase import Op, cost, rotation
 
 
-def multiplexed_ry(
-    angles: np.ndarray, controls: Sequence[int], target: int, *, flipped: bool = False
-) -> list[Op]:
-    """Apply R_y(angles[c]) to ``target`` when the controls spell c.
-
-    With ``flipped``, an X follows whenever the first control is 1, which saves the last CX.
-    """
-    masks, solver = _walsh_basis((True,) * len(angles))
-    return _walk(solver @ angles, masks, controls, target, masks[-1] if flipped else 0)
-
-
 def multiplexed_rotation(
-    axis: str, angles: np.ndarray, controls: Sequence[int], target: int
+    axis: str, angles: np.ndarray, controls: Sequence[int], target: int, *, flipped: bool = False
 ) -> list[Op]:
-    """Apply ``"ry"`` or ``"rz"`` by ``angles[c]`` to ``target`` when the controls spell c."""
-    masks, solver = _walsh_basis((True,) * len(angles))
-    return _walk(solver @ angles, masks, controls, target, 0, axis)
+    """Apply ``"ry"`` or ``"rz"`` by ``angles[c]`` to ``target`` when the controls spell c.
+
+    It takes a rotation for each angle, so a c past the last of them must never occur. With
+    ``flipped``, an X follows whenever the first control is 1, which saves the last CX.
+    """
+    coefficients = np.array(_walsh_coefficients(angles.tolist()))
+    gray = (index ^ index >> 1 for index in range(2 ** qubits_for(len(angles))))
+    masks = [mask for mask in gray if mask < len(angles)]
+    return _walk(coefficients[masks], masks, controls, target, masks[-1] if flipped else 0, axis)
+
+
+def _walsh_coefficients(values: list[float]) -> list[float]:
+    """Return the c for which values[x] = Σ c[m]·(−1)^popcount(m & x), for any number of values."""
+    if len(values) == 1:
+        return values
+    half = 1 << qubits_for(len(values)) - 1
+    odd = _walsh_coefficients([(a - b) / 2 for a, b in zip(values, values[half:], strict=False)])
+    even = zip_longest(_walsh_coefficients(values[:half]), odd, fillvalue=0.0)
+    return [a - b for a, b in even] + odd
 
 
 def multiplexed_state(angles: np.ndarray, controls: Sequence[int], target: int) -> list[Op]:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import block_diag, cossin, schur
 
-from qiskit_dpss.synthesis.multiplexor import multiplexed_ry
+from qiskit_dpss.synthesis.multiplexor import multiplexed_rotation
 from qiskit_dpss.synthesis.staircase import Op, rotation, rz
 
 # Conjugation by the magic basis takes SO(4) to SU(2) ⊗ SU(2). It is S ⊗ S, then H and CX from the
@@ -46,7 +46,7 @@ def _one_target(blocks: np.ndarray, controls: Sequence[int], target: int) -> lis
     if flipped:
         blocks[len(blocks) // 2 :] = blocks[len(blocks) // 2 :, ::-1]
     angles = 2 * np.arctan2(blocks[:, 1, 0], blocks[:, 0, 0])
-    return multiplexed_ry(angles, controls, target, flipped=flipped)
+    return multiplexed_rotation("ry", angles, controls, target, flipped=flipped)
 
 
 def _cosine_sine(
@@ -69,7 +69,7 @@ def _cosine_sine(
     first, *rest = targets
     return [
         *multiplexed_orthogonal(before, [*controls, first], rest),
-        *multiplexed_ry(np.concatenate(angles), [*controls, *rest], first),
+        *multiplexed_rotation("ry", np.concatenate(angles), [*controls, *rest], first),
         *multiplexed_orthogonal(after, [*controls, first], rest),
     ]
 
@@ -89,7 +89,9 @@ def _type_d(blocks: Sequence[np.ndarray], control: int, targets: Sequence[int]) 
     root = block_diag(*([[cosine, -sine], [sine, cosine]] for cosine, sine in halves))
     return [
         *multiplexed_orthogonal([root.T @ basis.T @ blocks[0]], [], targets),
-        *multiplexed_ry(np.concatenate([angles, -angles]), [control, *targets[:-1]], targets[-1]),
+        *multiplexed_rotation(
+            "ry", np.concatenate([angles, -angles]), [control, *targets[:-1]], targets[-1]
+        ),
         *multiplexed_orthogonal([basis], [], targets),
     ]
 

@@ -28,6 +28,9 @@ from tests.oracles import circle_distance, plausible
 T = Parameter("t")
 both_simulators = pytest.mark.parametrize("backend", [None, AerSimulator()], ids=["default", "aer"])
 
+# Qiskit's own matrix of an evolution gate sets this off.
+pytestmark = pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")
+
 
 def circuit_of(width, *steps, **options):
     circuit = QuantumCircuit(width, **options)

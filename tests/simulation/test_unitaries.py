@@ -8,9 +8,9 @@ from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_uni
 from scipy import sparse
 from scipy.linalg import expm
 
-from qiskit_dpss import limits
+from qiskit_dpss import estimate_amplitude
 from qiskit_dpss.inputs.evolution import TrotterPowers
-from qiskit_dpss.inputs.powers import flatten
+from qiskit_dpss.inputs.intake import take_in
 from qiskit_dpss.inputs.trial_state import initial_state
 from qiskit_dpss.simulation.dense import unitary_eigensystem
 from qiskit_dpss.simulation.sector import pauli_sector
@@ -51,7 +51,7 @@ def assert_moments(request, monkeypatch):
 
 def test_a_circuit(assert_moments):
     circuit = random_circuit(4, 5, seed=1)
-    spectrum = circuit_spectrum(flatten("u", circuit).circuit(), STATE, TASK)
+    spectrum = circuit_spectrum(take_in("u", circuit), STATE, TASK)
     assert_moments(spectrum, Operator(circuit).data)
 
 
@@ -114,11 +114,12 @@ def test_one_noisy_term_does_not_break_a_molecules_symmetry():
     assert len(pauli_sector(terms, state, 1e-8).state) == 69
 
 
-def test_a_wide_sparse_state_is_never_dense():
-    circuit = QuantumCircuit(limits.MAX_SECTOR_QUBITS)
-    circuit.h(0)
-    circuit.cx(0, range(1, 63))
-    circuit.mcx(list(range(9)), 63)
-    state = pure_state(circuit)
-    assert state.indices.tolist() == [0, 2**64 - 1]
-    np.testing.assert_allclose(state.amplitudes, [0.5**0.5] * 2)
+@pytest.mark.parametrize("width", [64, 65, 200])
+def test_a_sparse_state_of_any_width_is_simulated(width):
+    circuit = QuantumCircuit(width)
+    circuit.ry(1.0, 0)
+    circuit.cx(0, range(1, width - 1))
+    circuit.mcx(list(range(9)), width - 1)
+    circuit.cry(0.8, width - 1, 62)
+    low, high = estimate_amplitude(circuit, [62, width - 1], precision=1e-3, seed=1).interval
+    assert low < (np.sin(0.5) * np.cos(0.4)) ** 2 < high
