@@ -5,7 +5,7 @@ author = "The qiskit_dpss developers"
 project_copyright = author
 release = _version("qiskit-dpss")
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build"]
 html_theme = "furo"
 myst_heading_anchors = 2

@@ -91,7 +91,7 @@ def exact_law(circuit):
             clbit, value = item.operation.condition
             chosen = (bits >> circuit.find_bit(clbit).index & 1) == value
             (gate,) = item.operation.blocks[0].data
-            states[chosen] = apply(states[chosen], gate.operation, gate.qubits)
+            states[chosen] = apply(states[chosen], gate.operation, item.qubits)
         elif item.name in ("measure", "reset"):
             mask = 1 << circuit.find_bit(item.qubits[0]).index
             is_one = np.arange(2**width) & mask != 0

@@ -19,7 +19,7 @@ from qiskit_dpss.results.mapped_estimates import (
     energy_from,
     expectation_from,
 )
-from qiskit_dpss.results.phase_estimate import PhaseEstimate, sampling_of
+from qiskit_dpss.results.phase_estimate import PhaseEstimate, run_of
 from qiskit_dpss.results.shots import ClbitsLike, ResultLike, read_shots
 from qiskit_dpss.results.statistics.distribution import Sampling, wrap_phase
 from qiskit_dpss.results.storage import metadata
@@ -116,7 +116,7 @@ class Decoder:
     def read(self, data: ResultLike, clbits: ClbitsLike | None) -> tuple[Decoder, np.ndarray]:
         """Return the decoder that is true of the circuit as it was run, and its outcomes."""
         shots = read_shots(data, clbits)
-        stored = shots.stamp(self._width, clbits)
+        stored = shots.own_metadata(self._width, clbits)
         if stored is None:
             # A host circuit has none, but may have been turned into Clifford+T as a whole.
             error = shots.metadata.get("clifford_t", {}).get("diamond_error", 0) / 2
@@ -239,7 +239,7 @@ def estimate_from(phases: PhaseEstimate, decoder: Decoder) -> Estimate:
         return phases
     if rule.quantity != "energy":
         return expectation_from(phases, rule, decoder.num_queries)
-    sampling, worst = sampling_of(phases), None
+    sampling, worst = run_of(phases).sampling, None
     if sampling.groups is not None and rule.overlap is not None:
         # What took the confidence below the average of the window takes the worst phase down too.
         distribution = decoder.distribution

@@ -88,18 +88,19 @@ class GridMiss:
     outcomes are at distances x, h − x, h + x, 2h − x and so on, so outcome q is between q and q + 1
     half steps away. The mass of the first q is smooth in x, and its Chebyshev interpolant gives
     the true minimum over all phases.
+
+    ``probability`` takes signed errors to the probability of those outcomes. If it is not even,
+    this covers the phases just above an outcome, and its mirror image covers the rest.
     """
 
-    def __init__(self, mps: MPS, grid: int) -> None:
-        self._mps, self._grid, self._half_step = mps, grid, math.pi / grid
+    def __init__(self, probability: Callable[[np.ndarray], np.ndarray], grid: int) -> None:
+        self._probability, self._grid, self._half_step = probability, grid, math.pi / grid
         self._masses = np.zeros((1, len(_NODES)))
 
-    def miss(self, half_width: float) -> float:
-        """Return the largest probability, over all phases, of an error above ``half_width``."""
-        count, fraction = divmod(max(half_width, 0) / self._half_step, 1)
-        if count >= self._grid:
-            return 0.0
-        return 1 - self._least_mass(int(count), fraction)
+    def least_mass(self, half_width: float) -> float:
+        """Return the least probability, over all phases, of an error within ``half_width``."""
+        count, fraction = divmod(min(max(half_width, 0) / self._half_step, self._grid), 1)
+        return self._least_mass(int(count), fraction)
 
     def half_width(self, delta: float) -> float:
         """Return the smallest half-width that no phase misses with probability above ``delta``."""
@@ -151,7 +152,7 @@ class GridMiss:
             return
         outcomes = np.arange(len(self._masses) - 1, count)[:, None]
         distances = outcomes + (1 + np.where(outcomes % 2, -_NODES, _NODES)) / 2
-        masses = np.abs(transform(self._mps, distances * self._half_step)) ** 2 / self._grid
+        masses = self._probability(np.where(outcomes % 2, -distances, distances) * self._half_step)
         running = np.cumsum(masses, axis=0, dtype=np.longdouble).astype(float)
         self._masses = np.vstack([self._masses, self._masses[-1] + running])
 
@@ -177,13 +178,17 @@ class ErrorDistribution:
     #: The margin that keeps rounding from moving a decoded outcome out of the interval.
     margin: float = PHASE_ROUNDING
 
+    def on_grid(self, grid: int) -> GridMiss:
+        """Return the search for the worst phase among so many outcomes."""
+        return GridMiss(lambda errors: np.abs(transform(self.state, errors)) ** 2 / grid, grid)
+
     def half_width(self, confidence: float, grid: int | None, guess: float) -> float:
         """Return the smallest half-width that has ``confidence``, starting from ``guess``."""
         delta = max(math.sqrt(1 - confidence - ROUNDING) - 2 * math.sqrt(self.leak), 0) ** 2
         if grid is None:
             found = solve_half_width(functools.partial(continuous_miss, self.state), delta, guess)
         else:
-            found = GridMiss(self.state, grid).half_width(delta)
+            found = self.on_grid(grid).half_width(delta)
         return min(found + self.margin, math.pi)
 
     def confidence(self, half_width: float, grid: int | None) -> float:
@@ -192,6 +197,6 @@ class ErrorDistribution:
         if grid is None:
             miss = continuous_miss(self.state, usable)
         else:
-            miss = GridMiss(self.state, grid).miss(usable)
+            miss = 1 - self.on_grid(grid).least_mass(usable)
         delta = (math.sqrt(max(miss, 0)) + 2 * math.sqrt(self.leak)) ** 2 + ROUNDING
         return min(max(1 - delta, 0.0), 1 - limits.MIN_DELTA)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from qiskit_dpss import Window
-from qiskit_dpss.windows.confidence import GridMiss
+from qiskit_dpss.windows.confidence import ErrorDistribution
 from tests.oracles import circle_distance, fourier_law
 
 
@@ -24,11 +24,11 @@ def test_worst_phase_matches_a_sweep(name, grid):
         window = Window.from_amplitudes(np.random.default_rng(1).normal(size=16) + 1)
     else:
         window = getattr(Window, name)(16)
-    law, amplitudes = GridMiss(window.mps(), grid), window.amplitudes()
+    search, amplitudes = ErrorDistribution(window.mps()).on_grid(grid), window.amplitudes()
     for half_width in (0.05, 0.37, 0.61, 1.9):
         swept = swept_miss(amplitudes, grid, half_width)
-        assert swept - 1e-10 <= law.miss(half_width) <= swept * (1 + 1e-3) + 1e-10
+        assert swept - 1e-10 <= 1 - search.least_mass(half_width) <= swept * (1 + 1e-3) + 1e-10
     for delta in (0.2, 0.05, 0.01):
-        half_width = law.half_width(delta)
+        half_width = search.half_width(delta)
         assert swept_miss(amplitudes, grid, half_width + 1e-11) <= delta + 1e-9
         assert swept_miss(amplitudes, grid, half_width * (1 - 1e-3)) > delta
