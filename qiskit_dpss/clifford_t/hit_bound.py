@@ -7,22 +7,18 @@ the probability of a hit that is its squared cosine.
 
 from __future__ import annotations
 
-import itertools
+import functools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from qiskit_dpss.clifford_t.guarantees import angle_of
 from qiskit_dpss.mps.state import MPS
-from qiskit_dpss.windows.confidence import ROUNDING
+from qiskit_dpss.windows.confidence import ROUNDING, GridMiss
 
-# Over one grid step no frequency turns by more than 2π, so this degree reaches rounding error.
-_NODES = chebyshev.chebpts1(26)
-
-_CHUNK = 2**9  # outcomes contracted at once
+#: The outcomes that are contracted at once, which bounds the memory.
+_CHUNK = 2**9
 
 
 @dataclass(frozen=True)
@@ -38,18 +34,22 @@ class HitBound:
     @classmethod
     def of(cls, state: MPS, grid: int, half_width: float) -> HitBound:
         """Compute both for a state whose tensors are isometries, and ``grid`` outcomes."""
-        least, parting = 1.0, np.zeros(len(state.tensors))
-        for start, stop, first, count in _stretches(half_width * grid / math.tau):
-            places = start + (stop - start) * (1 + _NODES) / 2
-            sums = np.zeros((len(_NODES), len(state.tensors) + 1))
-            for skipped in range(0, count := min(count, grid), _CHUNK):
-                outcomes = first + np.arange(skipped, min(skipped + _CHUNK, count))
-                sums += _agreeing(state, np.subtract.outer(places, outcomes) * math.tau / grid)
-            series = chebyshev.chebfit(_NODES, sums, len(_NODES) - 1)
-            series *= math.prod(state.radices) / grid  # The coins agree by chance.
-            least = min(least, _minimum(series[:, -1]))
-            parting = np.maximum(parting, np.abs(np.diff(series)).sum(axis=0))
-        return cls(max(least - ROUNDING, 0.0), np.sqrt(parting + ROUNDING))
+        known: dict[bytes, np.ndarray] = {}
+
+        def probability(errors: np.ndarray, side: int, weights: np.ndarray) -> np.ndarray:
+            if (key := (side * errors).tobytes()) not in known:
+                chunks = np.split(side * errors, range(_CHUNK, len(errors), _CHUNK))
+                known[key] = np.concatenate([_agreeing(state, chunk) for chunk in chunks])
+            return known[key] @ weights * math.prod(state.radices) / grid  # Coins agree by chance.
+
+        def least(weights: np.ndarray) -> float:
+            """A complex state's distribution is not even, so both sides of an outcome count."""
+            sides = (functools.partial(probability, side=s, weights=weights) for s in (1, -1))
+            return min(GridMiss(side, grid).least_mass(half_width) for side in sides)
+
+        rounds = np.eye(len(state.tensors) + 1)
+        parting = np.array([max(-least(change), 0) for change in np.diff(rounds, axis=0)])
+        return cls(max(least(rounds[-1]) - ROUNDING, 0.0), np.sqrt(parting + ROUNDING))
 
     @classmethod
     def plain(cls, confidence: float, num_rounds: int) -> HitBound:
@@ -79,31 +79,14 @@ class HitBound:
         return np.where(self.late, curved, price / slope)
 
 
-def _stretches(reach: float) -> Iterator[tuple[float, float, int, int]]:
-    """Cut one step of the grid where an outcome enters or leaves the interval of ± ``reach``.
-
-    Yields the ends of each stretch of phases, its first hit and its number of hits, all in steps.
-    """
-    for start, stop in itertools.pairwise(sorted({0.0, reach % 1, -reach % 1, 1.0})):
-        middle = (start + stop) / 2
-        first = math.ceil(middle - reach)
-        yield start, stop, first, math.floor(middle + reach) - first + 1
-
-
 def _agreeing(state: MPS, errors: np.ndarray) -> np.ndarray:
-    """For each row of outcomes, the summed chance that the first 0, 1, 2, … rounds give theirs."""
+    """For an outcome at each error, the chance that the first 0, 1, 2, … rounds give its digits."""
     left, place = np.ones((*errors.shape, 1), complex), math.prod(state.radices)
-    sums = [np.full(len(errors), float(errors.shape[1]))]
+    chances = [np.ones(errors.shape)]
     for tensor in state.tensors:
         radix = tensor.shape[1]
         place //= radix
         phases = np.exp(1j * np.multiply.outer(errors, place * np.arange(radix)))
         left = (phases[..., None] * np.tensordot(left, tensor, 1)).sum(axis=2) / math.sqrt(radix)
-        sums.append((np.abs(left) ** 2).sum(axis=(1, 2)))
-    return np.transpose(sums)
-
-
-def _minimum(series: np.ndarray) -> float:
-    """The least value of a Chebyshev series from −1 to 1."""
-    turning = chebyshev.chebroots(chebyshev.chebtrim(chebyshev.chebder(series), 1e-15)).real
-    return float(chebyshev.chebval(np.clip([-1, 1, *turning], -1, 1), series).min())
+        chances.append((np.abs(left) ** 2).sum(axis=2))
+    return np.stack(chances, axis=-1)
