@@ -31,7 +31,6 @@ from qiskit_dpss.pickles import CLASSES
 from qiskit_dpss.results.energy_map import EnergyRule
 from qiskit_dpss.results.storage import metadata
 from qiskit_dpss.windows.confidence import PHASE_ROUNDING, ErrorDistribution
-from qiskit_dpss.windows.dimension import recycled_radices
 from qiskit_dpss.windows.registers import Aim, Prepared, Recycled, WholeRegister
 from qiskit_dpss.windows.sizing import Design
 from qiskit_dpss.windows.window import named_window
@@ -53,6 +52,7 @@ _MODULES = """
 """
 _RENAMED_CLASSES = {
     "Departure": "ErrorBound",
+    "FlatUnitary": "FlatCircuit",
     "ErrorLaw": "ErrorDistribution",
     "_FunctionPowers": "FunctionPowers",
     "_RotationPowers": "RotationPowers",
@@ -85,7 +85,7 @@ def install() -> None:
         module = types.ModuleType(f"qiskit_dpss.{name}")
         vars(module)["__getattr__"] = lambda item, name=name: _successor(name, item)
         sys.modules[module.__name__] = module
-    for name in ("Decoder", "Prepared", "FlatUnitary"):
+    for name in ("Decoder", "Prepared", "FlatCircuit"):
         CLASSES[name].__setstate__ = _set_fields
     CLASSES["Powers"].__setstate__ = _set_powers
     CLASSES["EnergyExperiment"].__setstate__ = _set_experiment
@@ -224,7 +224,7 @@ def _dpss_distribution(values: Mapping[str, Any]) -> ErrorDistribution | None:
     with contextlib.suppress(ValueError):  # figures that no DPSS has
         window = named_window("dpss", dimension, confidence)
         if math.isclose(window.half_width(confidence), ideal, rel_tol=1e-8):
-            recycled = values["num_outcomes"] % math.prod(recycled_radices(dimension)) == 0
+            recycled = values["num_outcomes"] % dimension == 0
             layout = Recycled.on(limits.MAX_CONTROL_QUBITS) if recycled else WholeRegister()
             distribution = layout.prepare(
                 Aim(window, confidence, ideal, averaged=False)

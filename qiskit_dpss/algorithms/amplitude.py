@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import functools
-import math
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Self, cast
 
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 
 from qiskit_dpss import checks, limits
+from qiskit_dpss.algorithms.estimator_kind import EstimatorKind
 from qiskit_dpss.algorithms.phase import run
 from qiskit_dpss.checks import SeedLike
-from qiskit_dpss.circuits.coherent_qpe import CoherentQPE, measured
 from qiskit_dpss.circuits.estimator import PhaseEstimator, attach_energy_rule
 from qiskit_dpss.circuits.experiment import Experiment
-from qiskit_dpss.circuits.semiclassical_qpe import SemiClassicalQPE
 from qiskit_dpss.hardware.pub import unpack
 from qiskit_dpss.inputs.hamiltonian import HamiltonianLike
 from qiskit_dpss.inputs.trial_state import StateLike
@@ -30,43 +28,35 @@ from qiskit_dpss.results.mapped_estimates import ExpectationEstimate
 _GATE_ERROR, _ROUNDING = 1e-10, 1e-14
 
 
-@dataclass(frozen=True)
-class _Request:
-    precision: float
-    confidence: float
-    shots: int
-    coherent: bool
-
-    @classmethod
-    def of(cls, precision: float, confidence: float, shots: int, coherent: bool) -> _Request:
-        return cls(
-            checks.positive("precision", precision),
-            checks.confidence(confidence),
-            checks.integer("shots", shots, 1, limits.MAX_SHOTS),
-            checks.flag("coherent", coherent),
+def _build(
+    walk: Callable[[float], QubitizedWalk],
+    quantity: str,
+    precision: float,
+    confidence: float,
+    kind: EstimatorKind,
+    at_most: float | None = None,
+) -> PhaseEstimator:
+    """Check the target, and return the estimator of a walk that is made for its precision."""
+    precision, confidence = checks.positive("precision", precision), checks.confidence(confidence)
+    built = walk(precision)
+    bias = _GATE_ERROR * built.normalization + _ROUNDING * abs(built.constant)
+    if precision < 10 * bias:
+        raise ValueError(
+            f"precision={precision:g} is past the limit that rounding sets; pass at least "
+            f"{10.1 * bias:.3g}."
         )
-
-    def circuit(self, walk: QubitizedWalk, quantity: str) -> PhaseEstimator:
-        """The cosine's slope is at most the normalization, so that scales the precision."""
-        scale = walk.normalization
-        bias = _GATE_ERROR * scale + _ROUNDING * abs(walk.constant)
-        if self.precision < 10 * bias:
-            raise ValueError(
-                f"precision={self.precision:g} is past the limit that rounding sets; pass at "
-                f"least {10.1 * bias:.3g}."
-            )
-        half_width = min((self.precision - bias) / scale, math.pi / 2)
-        estimator = CoherentQPE if self.coherent else SemiClassicalQPE
-        try:
-            qpe = measured(estimator(walk, confidence=self.confidence, half_width=half_width))
-        except ValueError as error:
-            raise ValueError(
-                f"precision={self.precision:g} at confidence={self.confidence} is out of reach; "
-                "pass a larger precision or a lower confidence."
-            ) from error
-        values = EnergyMap(walk.constant, scale, cosine=True, bias=bias)
-        attach_energy_rule(qpe, EnergyRule(values, self.confidence, quantity=quantity))
-        return qpe
+    values = EnergyMap(built.constant, built.normalization, cosine=True, bias=bias)
+    half_width = values.half_width_for(precision - bias, at_most)
+    try:
+        qpe = kind.build(kind.design(confidence, half_width), built, None)
+    except ValueError as error:
+        raise ValueError(
+            f"precision={precision:g} at confidence={confidence} is out of reach; pass a larger "
+            "precision or a lower confidence."
+        ) from error
+    asked = None if at_most is None else precision
+    attach_energy_rule(qpe, EnergyRule(values, confidence, quantity=quantity, precision=asked))
+    return qpe
 
 
 class AmplitudeExperiment(Experiment[ExpectationEstimate]):
@@ -94,10 +84,20 @@ class AmplitudeExperiment(Experiment[ExpectationEstimate]):
         confidence: float = 0.99,
         shots: int = 1,
         coherent: bool = False,
+        optimize: str = "gates",
+        at_most: float | None = None,
     ) -> None:
-        request = _Request.of(precision, confidence, shots, coherent)
-        walk = amplitude_walk(state_preparation, objective_qubits)
-        self._circuit, self._shots = request.circuit(walk, "amplitude"), request.shots
+        self._shots = checks.integer("shots", shots, 1, limits.MAX_SHOTS)
+        if at_most is not None and not 0 <= (at_most := checks.real("at_most", at_most)) <= 1:
+            raise ValueError(f"at_most={at_most} is not a probability; pass one from 0 to 1.")
+        self._circuit = _build(
+            lambda _: amplitude_walk(state_preparation, objective_qubits),
+            "amplitude",
+            precision,
+            confidence,
+            EstimatorKind.of(False, coherent, 3, optimize),
+            at_most,
+        )
 
     @classmethod
     def from_observable(
@@ -109,6 +109,7 @@ class AmplitudeExperiment(Experiment[ExpectationEstimate]):
         confidence: float = 0.99,
         shots: int = 1,
         coherent: bool = False,
+        optimize: str = "gates",
     ) -> Self:
         """Build the experiment of :func:`estimate_expectation`, with its arguments and errors.
 
@@ -119,10 +120,12 @@ class AmplitudeExperiment(Experiment[ExpectationEstimate]):
             >>> experiment.circuit.num_queries
             385
         """
-        request = _Request.of(precision, confidence, shots, coherent)
-        walk = expectation_walk(observable, state_preparation, request.precision)
         experiment = object.__new__(cls)
-        vars(experiment).update(_circuit=request.circuit(walk, "expectation"), _shots=request.shots)
+        shots = checks.integer("shots", shots, 1, limits.MAX_SHOTS)
+        walk = functools.partial(expectation_walk, observable, state_preparation)
+        kind = EstimatorKind.of(False, coherent, 3, optimize)
+        qpe = _build(walk, "expectation", precision, confidence, kind)
+        vars(experiment).update(_circuit=qpe, _shots=shots)
         return experiment
 
 
@@ -137,6 +140,8 @@ def estimate_amplitude(
     sampler: BaseSamplerV2 | None = None,
     seed: SeedLike = None,
     coherent: bool = False,
+    optimize: str = "gates",
+    at_most: float | None = None,
     progress: bool = True,
 ) -> ExpectationEstimate:
     """Estimate the probability that some qubits of a state all read 1.
@@ -159,6 +164,9 @@ def estimate_amplitude(
         seed: An integer or a NumPy ``Generator``, for the transpiler, offsets and simulator.
         coherent: Whether to use :class:`CoherentQPE`, for a backend or sampler without dynamic
             circuits. It has about log2(1/precision) + 4 control qubits in place of three.
+        optimize: ``"queries"`` takes the fewest steps, for a few more gates in the readout.
+        at_most: A bound p on the probability. A small one cuts the steps by a factor 2√p. If it
+            is false the interval still holds, and the result says if it is wider than was asked.
         progress: Whether to show a status line once the work has taken a few seconds.
 
     Returns:
@@ -185,6 +193,8 @@ def estimate_amplitude(
         confidence=confidence,
         shots=shots,
         coherent=coherent,
+        optimize=optimize,
+        at_most=at_most,
     )
     result = run(lambda: unpack(build()), backend, sampler, seed, progress)
     return cast("ExpectationEstimate", decode(result))
@@ -201,6 +211,7 @@ def estimate_expectation(
     sampler: BaseSamplerV2 | None = None,
     seed: SeedLike = None,
     coherent: bool = False,
+    optimize: str = "gates",
     progress: bool = True,
 ) -> ExpectationEstimate:
     """Estimate the expectation value of an observable in a state, which need not be an eigenstate.
@@ -220,6 +231,7 @@ def estimate_expectation(
         sampler: A ``SamplerV2``. Pass ``backend`` too if the sampler does not expose its own.
         seed: An integer or a NumPy ``Generator``, for the transpiler, offsets and simulator.
         coherent: Whether to use :class:`CoherentQPE`, for a backend with no dynamic circuits.
+        optimize: ``"queries"`` takes the fewest steps, for a few more gates in the readout.
         progress: Whether to show a status line once the work has taken a few seconds.
 
     Returns:
@@ -245,6 +257,7 @@ def estimate_expectation(
         confidence=confidence,
         shots=shots,
         coherent=coherent,
+        optimize=optimize,
     )
     result = run(lambda: unpack(build()), backend, sampler, seed, progress)
     return cast("ExpectationEstimate", decode(result))

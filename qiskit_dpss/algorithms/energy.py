@@ -3,32 +3,40 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from typing import Any, cast
+from dataclasses import replace
+from typing import Any, TypeAlias, cast
 
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 
 from qiskit_dpss import checks, limits
-from qiskit_dpss.algorithms.energy_methods import METHODS, Encoding, Problem, SpectrumLike, encode
+from qiskit_dpss.algorithms.energy_methods import (
+    METHODS,
+    Encoding,
+    Problem,
+    SpectrumLike,
+    Unitary,
+    encode,
+)
+from qiskit_dpss.algorithms.estimator_kind import EstimatorKind
+from qiskit_dpss.algorithms.gap import Shares, check_gap, plan_filter
 from qiskit_dpss.algorithms.phase import run
 from qiskit_dpss.checks import SeedLike
-from qiskit_dpss.circuits.coherent_qpe import CoherentQPE, measured
 from qiskit_dpss.circuits.estimator import PhaseEstimator, attach_energy_rule
 from qiskit_dpss.circuits.experiment import DEFAULT_SHOTS, Experiment
+from qiskit_dpss.circuits.filtered import filtered_qpe
 from qiskit_dpss.circuits.semiclassical_qpe import SemiClassicalQPE
-from qiskit_dpss.circuits.unary_qpe import UnaryQPE
 from qiskit_dpss.hardware.pub import unpack
 from qiskit_dpss.inputs.hamiltonian import HamiltonianLike
 from qiskit_dpss.inputs.trial_state import StateLike
+from qiskit_dpss.inputs.unitaries import system
 from qiskit_dpss.qubitization.walk import QubitizedWalk
 from qiskit_dpss.results.decoding import decode
 from qiskit_dpss.results.energy_map import EnergyRule
 from qiskit_dpss.results.mapped_estimates import EnergyEstimate
 from qiskit_dpss.results.statistics import lowest_sample
-from qiskit_dpss.windows.registers import Coherent, ControlRegister, Recycled, Unary
-from qiskit_dpss.windows.request import WindowRequest
-from qiskit_dpss.windows.sizing import Design, Offset, design
+from qiskit_dpss.windows.dimension import required_dimension
+from qiskit_dpss.windows.request import fewest_queries
 
 
 class EnergyExperiment(Experiment[EnergyEstimate]):
@@ -65,15 +73,27 @@ class EnergyExperiment(Experiment[EnergyEstimate]):
         unary: bool = False,
         coherent: bool = False,
         max_control_qubits: int = 3,
+        optimize: str = "gates",
+        gap: tuple[float, float] | None = None,
     ) -> None:
         precision = checks.positive("precision", precision)
         confidence, overlap = checks.confidence(confidence), _check_overlap(overlap)
         method = checks.choice("method", method, METHODS)
         shots = None if shots is None else checks.integer("shots", shots, 1, limits.MAX_SHOTS)
-        build, register, offset = _estimator(unary, coherent, max_control_qubits)
-        problem = Problem.of(hamiltonian, state_preparation, precision, overlap, spectrum)
+        gap, queries = check_gap(gap, overlap), fewest_queries(optimize)
+        kind = EstimatorKind.of(unary, coherent, max_control_qubits, optimize)
+        if gap and kind.circuit is not SemiClassicalQPE:
+            raise ValueError(
+                f"gap={gap} needs recycled control qubits; leave out unary and coherent."
+            )
+        # A lone shot is wrong in either tail.
+        one_sided = queries and not gap and (overlap or 1) <= confidence
+        problem = Problem.of(hamiltonian, state_preparation, precision, spectrum)
+        problem = replace(
+            problem, confidence=confidence, overlap=overlap, gap=gap, one_sided=one_sided
+        )
         encoding = encode(problem, method)
-        if shots and encoding.overlap:
+        if shots and encoding.overlap and not gap:
             least = lowest_sample.fewest_shots(confidence, encoding.overlap)
             if shots < least:
                 raise ValueError(
@@ -81,22 +101,14 @@ class EnergyExperiment(Experiment[EnergyEstimate]):
                     f"least {least}, or leave shots out."
                 )
         try:
-            self._shots, settled = _size(encoding, confidence, shots, register, offset)
-            unitary = encoding.finish(settled, self._shots)
-            circuit = build(
-                unitary.powers,
-                confidence=settled.confidence,
-                half_width=encoding.half_width,
-                state_preparation=problem.preparation,
-            )
+            build = _filtered if gap else _repeated
+            self._circuit, self._shots, unitary, rule = build(problem, encoding, kind, shots)
         except ValueError as error:
             raise ValueError(
                 f"precision={precision:g} at confidence={confidence} is out of reach. {error}"
             ) from None
         self._trotter_steps, self._trotter_error = unitary.trotter_steps, unitary.trotter_error
-        rule = EnergyRule(unitary.energies, confidence, overlap, encoding.overlap)
-        self._circuit = measured(circuit)
-        attach_energy_rule(self._circuit, rule, pinned=unitary.pinned)
+        attach_energy_rule(self._circuit, rule, pinned=unitary.pinned or bool(gap))
 
     @property
     def trotter_steps(self) -> int | None:
@@ -129,6 +141,8 @@ def estimate_energy(
     unary: bool = False,
     coherent: bool = False,
     max_control_qubits: int = 3,
+    optimize: str = "gates",
+    gap: tuple[float, float] | None = None,
     progress: bool = True,
 ) -> EnergyEstimate:
     """Estimate an energy of a Hamiltonian, with an interval that holds.
@@ -162,6 +176,11 @@ def estimate_energy(
         unary: Whether to use :class:`UnaryQPE`, for up to a fifth fewer queries on more qubits.
         coherent: Whether to use :class:`CoherentQPE`, for a backend with no dynamic circuits.
         max_control_qubits: The most control qubits to recycle.
+        optimize: ``"queries"`` takes the fewest queries, for a few more gates in the readout. The
+            dimension may have several odd digits, and the lowest shot is charged for one tail only.
+        gap: A promise (low, high), with ``overlap``: the ground-state energy is at or below low,
+            and every other level that the trial state touches is at or above high. Cheap passes
+            then filter the state, and one shot is enough. The circuit has a loop.
         progress: Whether to show a status line once the work has taken a few seconds.
 
     Returns:
@@ -169,7 +188,7 @@ def estimate_energy(
 
     Raises:
         ValueError: If the Hamiltonian is not Hermitian, a parameter is unbound, the widths differ,
-            a limit is passed, or the simulation refutes ``spectrum`` or ``overlap``.
+            a limit is passed, or the simulation refutes ``spectrum``, ``overlap`` or ``gap``.
 
     Example:
         >>> from qiskit.quantum_info import SparsePauliOp
@@ -192,24 +211,11 @@ def estimate_energy(
         unary=unary,
         coherent=coherent,
         max_control_qubits=max_control_qubits,
+        optimize=optimize,
+        gap=gap,
     )
     result = run(lambda: unpack(build()), backend, sampler, seed, progress)
     return cast("EnergyEstimate", decode(result))
-
-
-def _estimator(
-    unary: bool, coherent: bool, max_control_qubits: int
-) -> tuple[Callable[..., PhaseEstimator], ControlRegister, Offset]:
-    """Return what builds the circuit, and how that circuit is sized."""
-    unary, coherent = checks.flag("unary", unary), checks.flag("coherent", coherent)
-    if unary and coherent:
-        raise ValueError("unary=True and coherent=True name two circuits; leave one out.")
-    if unary:
-        return UnaryQPE, Unary(), "coins"
-    if coherent:
-        return CoherentQPE, Coherent(), "fixed"
-    build = functools.partial(SemiClassicalQPE, max_control_qubits=max_control_qubits)
-    return build, Recycled.on(max_control_qubits), "coins"
 
 
 def _check_overlap(overlap: Any) -> float | None:
@@ -224,27 +230,49 @@ def _check_overlap(overlap: Any) -> float | None:
     return number
 
 
-def _size(
-    encoding: Encoding,
-    confidence: float,
-    shots: int | None,
-    register: ControlRegister,
-    offset: Offset,
-) -> tuple[int, Design]:
-    """Return the number of shots, and the smallest design that is sure enough for each."""
+_Built: TypeAlias = tuple[PhaseEstimator, int, Unitary, EnergyRule]
 
-    def settle(each: float) -> Design:
-        return design(
-            WindowRequest("dpss", None, checks.confidence(each), encoding.half_width),
-            register,
-            offset,
-        )
 
-    overlap = encoding.overlap
+def _repeated(
+    problem: Problem, encoding: Encoding, kind: EstimatorKind, shots: int | None
+) -> _Built:
+    """Build the smallest circuit that is sure enough for each of several shots."""
+    confidence, overlap, half_width = problem.confidence, encoding.overlap, encoding.half_width
+    reach = encoding.reach if problem.one_sided else None
     if overlap is None:
-        return shots or DEFAULT_SHOTS, settle(confidence)
-    if shots is None:
-        shots = lowest_sample.cheapest_shots(
-            confidence, overlap, lambda each: settle(each).dimension
-        )
-    return shots, settle(lowest_sample.shot_confidence(confidence, overlap, shots))
+        shots = shots or DEFAULT_SHOTS
+    else:
+        formula = lowest_sample.one_sided_confidence if reach else lowest_sample.shot_confidence
+        each = functools.partial(formula, confidence, overlap)
+
+        def dimension(sure: float) -> int:
+            if reach:  # sizes are then so close that the ideal one is as good a guide
+                return required_dimension(half_width, sure)
+            return kind.design(sure, half_width).dimension
+
+        least = lowest_sample.fewest_shots(confidence, overlap)
+        shots = shots or lowest_sample.cheapest_shots(each, least, dimension)
+        confidence = each(shots)
+    settled = kind.design(confidence, half_width, reach)
+    unitary = encoding.finish(settled, shots)
+    rule = EnergyRule(unitary.energies, problem.confidence, problem.overlap, overlap)
+    if settled.tail is not None:
+        harmless = max(1 - settled.confidence - settled.tail, 0)
+        rule = replace(rule, harmless=harmless, reach=encoding.reach * unitary.energies.cosine)
+    return kind.build(settled, unitary.powers, problem.preparation), shots, unitary, rule
+
+
+def _filtered(
+    problem: Problem, encoding: Encoding, kind: EstimatorKind, shots: int | None
+) -> _Built:
+    """Build the circuit that filters the trial state, and then estimates once."""
+    shares = Shares.of(problem, encoding)
+    fine = kind.design(shares.fine, encoding.half_width)
+    unitary = encoding.finish(fine, 1)
+    powers, initial = system(unitary.powers, problem.preparation)
+    plan = plan_filter(problem, shares, unitary.energies, encoding.reach, kind.register)
+    qpe = filtered_qpe(fine, powers, replace(plan, preparation=initial), problem.confidence)
+    # The circuit's own confidence covers the filter, so what is left counts as the ground state.
+    rule = EnergyRule(unitary.energies, problem.confidence, problem.overlap, 1.0)
+    rule = replace(rule, gap=problem.gap, precision=problem.precision)
+    return qpe, shots or 1, unitary, rule

@@ -29,7 +29,7 @@ from qiskit_dpss.inputs.unitaries import MatrixPowers
 from qiskit_dpss.qubitization.walk import QubitizedWalk
 from qiskit_dpss.results.energy_map import EnergyMap
 from qiskit_dpss.simulation.dense import hermitian_eigensystem
-from qiskit_dpss.windows.sizing import Design, true_confidence
+from qiskit_dpss.windows.sizing import Design, one_sided_miss, true_confidence
 
 #: Bounds (lowest, highest) on the energies that the trial state touches, or ``"sector"``.
 SpectrumLike: TypeAlias = tuple[float, float] | Literal["sector"]
@@ -43,6 +43,12 @@ _FINEST = 1e-12  # the smallest precision, relative to the largest energy
 # so their product is least when a third of the precision goes to the Trotter error.
 _TROTTER_SHARE = 1 / 3
 _LEAK_SHARE = 1 / 4  # of that third, where the range leaves out part of the sector
+_STRAY_SHARE = 0.05  # of δ, for what Trotter steps leak into a gap
+# The one-sided rule looks this many half-widths into the far tail, where 2% of that tail is left.
+_MAX_REACH = 32
+# With a margin of M precisions, what wraps round costs 0.07/M in queries, and the margin itself
+# 2M·precision/range. Their sum is least at M² = 0.035·range/precision.
+_WRAP_PRICE = 0.035
 
 
 @dataclass(frozen=True)
@@ -54,8 +60,12 @@ class Problem:
     #: Whether the user gave a trial state. If not, one may still be composed in front.
     has_state: bool
     precision: float
-    overlap: float | None
     spectrum: SpectrumLike | None
+    confidence: float = 0.99
+    overlap: float | None = None
+    gap: tuple[float, float] | None = None
+    #: Whether the lowest of several shots is charged for one tail of each.
+    one_sided: bool = False
 
     @classmethod
     def of(
@@ -63,7 +73,6 @@ class Problem:
         hamiltonian: HamiltonianLike | QubitizedWalk,
         state: StateLike | None,
         precision: float,
-        overlap: float | None,
         spectrum: SpectrumLike | None,
     ) -> Problem:
         """Check the Hamiltonian, the trial state and the spectrum."""
@@ -89,14 +98,8 @@ class Problem:
             raise ValueError(
                 f"state_preparation has unbound parameters {names}; assign them first."
             )
-        return cls(
-            checked,
-            preparation,
-            len(preparation) > 0 or not isinstance(state, QuantumCircuit | None),
-            precision,
-            overlap,
-            spectrum,
-        )
+        has_state = len(preparation) > 0 or not isinstance(state, QuantumCircuit | None)
+        return cls(checked, preparation, has_state, precision, spectrum)
 
 
 def _padded(state: Any, size: int, length: int) -> StateLike | None:
@@ -127,6 +130,10 @@ class Encoding:
     overlap: float | None
     #: Builds the unitary, given the design that is really built and the shots.
     finish: Callable[[Design, int], Unitary]
+    #: The largest error in phase that cannot carry a sample round from one end of the range.
+    reach: float
+    #: With a gap, the weight that the unitary may have on levels that the gap rules out.
+    strays: float = 0.0
 
 
 def encode(problem: Problem, method: str) -> Encoding:
@@ -152,7 +159,7 @@ def _exact(problem: Problem) -> Encoding:
         radii = abs(operator).sum(axis=1) - np.abs(diagonal)
         bounds = float((diagonal - radii).min()), float((diagonal + radii).max())
     trial = TrialSpectrum(operator, constant, problem.preparation, problem.precision)
-    energies, usable = _linear_map(trial, bounds, problem.spectrum)
+    energies, usable, reach = _linear_map(trial, bounds, problem)
 
     def finish(settled: Design, shots: int) -> Unitary:
         powers: Powers = OpaqueEvolution(operator, 1 / energies.scale)
@@ -164,28 +171,36 @@ def _exact(problem: Problem) -> Encoding:
             powers = MatrixPowers(values / energies.scale, vectors)
         return Unitary(powers, energies, _is_tied_to_state(trial, problem))
 
-    return Encoding(usable / energies.scale, problem.overlap, finish)
+    return Encoding(usable / energies.scale, problem.overlap, finish, reach)
 
 
 def _trotter(problem: Problem) -> Encoding:
     """Second-order Trotter steps of exp(iHt), enough to keep its eigenphases near the true ones."""
     split, overlap = pauli_sum(problem.hamiltonian), problem.overlap
     trial = TrialSpectrum(split.terms, split.constant, problem.preparation, problem.precision)
-    energies, usable = _linear_map(trial, (-split.one_norm, split.one_norm), problem.spectrum)
+    energies, usable, reach = _linear_map(trial, (-split.one_norm, split.one_norm), problem)
     time, commuting = 1 / energies.scale, not anticommuting_weight(split.terms)
-    if overlap is not None and not commuting:
+    strays = 0.0
+    if overlap is not None and not commuting and problem.gap:
+        strays = _STRAY_SHARE * (1 - problem.confidence) * overlap
+        overlap = (math.sqrt(overlap) - math.sqrt(strays)) ** 2
+    elif overlap is not None and not commuting:
         overlap = math.cos(math.acos(math.sqrt(overlap)) + math.asin(leak_amplitude(overlap))) ** 2
 
     def finish(settled: Design, shots: int) -> Unitary:
         spare = 0.0 if commuting else usable - settled.half_width * energies.scale
         allowance = Allowance(spare, problem.overlap, overlap, shots)
         given = problem.spectrum
-        if spare and isinstance(given, tuple) and not trial.holds_sector(given):
+        if strays:
+            allowance = replace(allowance, strays=strays)
+        elif spare and isinstance(given, tuple) and not trial.holds_sector(given):
             # The steps leak to levels outside the range, whose phases wrap round. Part of the
             # spare precision widens each shot's interval, and that pays for those shots.
-            wider = settled.half_width + _LEAK_SHARE * spare * time
-            gained = max(true_confidence(settled, min(wider, math.pi)) - settled.confidence, 0)
-            allowance = replace(allowance, error=(1 - _LEAK_SHARE) * spare, strays=gained)
+            wider = min(settled.half_width + _LEAK_SHARE * spare * time, math.pi)
+            gained = true_confidence(settled, wider) - settled.confidence
+            if settled.tail is not None:
+                gained = min(gained, settled.tail - one_sided_miss(settled, wider, reach))
+            allowance = replace(allowance, error=(1 - _LEAK_SHARE) * spare, strays=max(gained, 0))
         computed = None
         if problem.has_state and not commuting:
             computed = computed_steps(trial, energies, allowance)
@@ -198,7 +213,8 @@ def _trotter(problem: Problem) -> Encoding:
             "bound" if computed is None else "computed",
         )
 
-    return Encoding(usable * time * (1 - _TROTTER_SHARE * (not commuting)), overlap, finish)
+    half_width = usable * time * (1 - _TROTTER_SHARE * (not commuting))
+    return Encoding(half_width, overlap, finish, reach, strays)
 
 
 def _is_tied_to_state(trial: TrialSpectrum, problem: Problem) -> bool:
@@ -210,7 +226,7 @@ def _is_tied_to_state(trial: TrialSpectrum, problem: Problem) -> bool:
 
 
 def _qubitization(problem: Problem) -> Encoding:
-    """The cosine's slope is at most the normalization, so that scales the precision."""
+    """The cosine's slope is at most the normalization, and less if a gap bounds the energy."""
     walk, precision = problem.hamiltonian, problem.precision
     if not isinstance(walk, QubitizedWalk):
         split = pauli_sum(walk)
@@ -228,8 +244,12 @@ def _qubitization(problem: Problem) -> Encoding:
     # The gates of the block encoding carry a hundred times the rounding error of a sum.
     largest = abs(walk.constant) + 100 * scale
     energies = EnergyMap(walk.constant, scale, cosine=True, bias=_ROUNDING * largest + walk.error)
-    half_width = min(_usable(precision - walk.error, largest) / scale, math.pi / 2)
-    return Encoding(half_width, problem.overlap, lambda *_: Unitary(walk, energies))
+    usable = _usable(precision - walk.error, largest)
+    half_width = energies.half_width_for(usable, problem.gap and problem.gap[0])
+    # Within this angle of an end of the range, the cosine changes by less than the precision.
+    flat = 2 * math.asin(math.sqrt(min(usable / scale, 1) / 2))
+    reach = math.pi / 2 if problem.gap else min(flat, _MAX_REACH * half_width)
+    return Encoding(half_width, problem.overlap, lambda *_: Unitary(walk, energies), reach)
 
 
 def _usable(precision: float, largest: float) -> float:
@@ -243,13 +263,13 @@ def _usable(precision: float, largest: float) -> float:
 
 
 def _linear_map(
-    trial: TrialSpectrum, bounds: tuple[float, float], spectrum: SpectrumLike | None
-) -> tuple[EnergyMap, float]:
-    """Fit the spectrum into one turn, with twice the precision to spare at either end.
+    trial: TrialSpectrum, bounds: tuple[float, float], problem: Problem
+) -> tuple[EnergyMap, float, float]:
+    """Fit the spectrum into one turn, with a margin at either end.
 
-    ``bounds`` leaves the constant out. Also returns the usable precision.
+    ``bounds`` leaves the constant out. Also returns the usable precision, and the reach.
     """
-    constant, precision = trial.constant, trial.precision
+    constant, precision, spectrum = trial.constant, trial.precision, problem.spectrum
     largest = abs(constant) + max(map(abs, bounds))
     usable, (low, high) = _usable(precision, largest), bounds
     if spectrum is not None:
@@ -263,5 +283,15 @@ def _linear_map(
                 f"spectrum={spectrum!r} holds no eigenvalue, since all are within "
                 f"[{constant + bounds[0]:.6g}, {constant + bounds[1]:.6g}]; leave it out."
             )
-    scale = ((high - low) / 2 + 2 * precision) / math.pi
-    return EnergyMap(constant, scale, (low + high) / 2 / scale, bias=_ROUNDING * largest), usable
+    wanted, width = 0.0, max(high - low, 0)
+    if problem.gap and problem.overlap:
+        # A wider margin allows shorter passes, up to this point, and lengthens the fine estimate.
+        best = math.sqrt(width * precision / 2 / problem.overlap)
+        wanted = min((problem.gap[1] - problem.gap[0]) / 2, best)
+    elif problem.one_sided:
+        wanted = min(math.sqrt(_WRAP_PRICE * width * precision), _MAX_REACH * precision)
+    # A level may be half the precision outside the range, and Trotter steps move it by less again.
+    margin = max(wanted + precision, 2 * precision)
+    scale = ((high - low) / 2 + margin) / math.pi
+    energies = EnergyMap(constant, scale, (low + high) / 2 / scale, bias=_ROUNDING * largest)
+    return energies, usable, (margin - precision) / scale

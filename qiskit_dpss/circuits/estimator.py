@@ -46,6 +46,7 @@ from qiskit_dpss.windows.window import Window, outcome_probabilities
 
 Purpose = Literal[
     "state",  # whatever comes before the estimator: the trial state, and gates composed in front
+    "filter",  # the loop of coarse passes, and the flag that says whether one was accepted
     "coins",  # tossing, measuring and resetting the coins of a random offset
     "window",  # preparing the window, and moving it between control qubits
     "query",  # a controlled power of the unitary, unary iteration, or the adders around powers
@@ -105,6 +106,28 @@ class Draft:
         self.mark("query", power)
 
 
+@dataclass(frozen=True)
+class Filter:
+    """Coarse passes, each on a fresh trial state, that repeat until an outcome is accepted."""
+
+    design: Design
+    #: The outcomes that are accepted, modulo the design's grid.
+    accepted: range
+    #: The most passes.
+    passes: int
+    #: The least probability that one pass is accepted.
+    acceptance: float
+    preparation: QuantumCircuit
+    #: The queries of one pass, and what each instruction between its resets and its test is for.
+    num_queries: int = 0
+    parts: tuple[Part, ...] = ()
+
+    @property
+    def mean_passes(self) -> float:
+        """The most that the number of passes can be on average."""
+        return (1 - (1 - self.acceptance) ** self.passes) / self.acceptance
+
+
 @dataclass(frozen=True, kw_only=True)
 class Blueprint:
     """What a phase-estimation circuit was built from, and what is true of it."""
@@ -119,6 +142,7 @@ class Blueprint:
     #: One for each recorded instruction.
     parts: tuple[Part, ...]
     infidelity: float
+    filter: Filter | None = None
 
 
 def record_estimator(
@@ -274,7 +298,7 @@ class PhaseEstimator(RecordedCircuit[Blueprint]):
 
     @property
     def num_queries(self) -> int:
-        """The number of applications of the unitary in one shot."""
+        """The number of applications of the unitary in one shot; the most, if it loops."""
         return record_of(self).decoder.num_queries
 
     @property

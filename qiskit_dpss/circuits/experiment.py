@@ -52,7 +52,7 @@ class Experiment(Generic[Result]):
             return f"<{name}, whose circuit was edited>"
         decoder = record_of(qpe).decoder
         rule: Any = decoder.energy
-        precision = rule.map.scale * decoder.half_width + rule.map.bias
+        precision = rule.precision or rule.map.scale * decoder.half_width + rule.map.bias
         return (
             f"<{name}: {rule.quantity} to ±{precision:.3g} at {100 * rule.confidence:.12g}% "
             f"confidence, from {self._shots} shot(s) of {decoder.num_queries} queries on "

@@ -118,14 +118,16 @@ def _codes(radix: int) -> np.ndarray:
 
 
 def encode_digit(mps: MPS) -> MPS:
-    """Spread an odd last digit over qubits.
+    """Spread each odd digit over qubits.
 
     Flipping them all takes c to m − 1 − c, so a symmetric window stays symmetric.
     """
-    *tensors, last = mps.tensors
-    if last.shape[1] == 2:
+    if set(mps.radices) == {2}:
         return mps
-    tensors.append((last[:, :, 0] @ _codes(last.shape[1])).reshape(len(last), 2, -1))
-    while (size := tensors[-1].shape[2]) > 1:
-        tensors.append(np.eye(size).reshape(size, 2, -1))
+    tensors = []
+    for tensor in mps.tensors:
+        left, radix, right = tensor.shape
+        tensors.append((_codes(radix).T @ tensor).reshape(left, 2, -1))
+        while (size := tensors[-1].shape[2]) > right:
+            tensors.append(np.eye(size).reshape(size, 2, -1))
     return lossless(Source.from_mps(MPS(tuple(tensors)), symmetric=mps.parities is not None))

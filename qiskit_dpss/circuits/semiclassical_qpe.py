@@ -35,7 +35,9 @@ class SemiClassicalQPE(PhaseEstimator, QuantumCircuit):
             function from k to U^k. A rotation gate has its angle scaled, a matrix is powered
             exactly, and anything else is repeated. The global phase counts.
         num_bits: The size n, for a dimension of 2^n.
-        dimension: The size as D = m·2^j, with m up to 2^max_control_qubits.
+        dimension: The size as D = 2^j·m·R, with m up to 2^max_control_qubits. R is a product of up
+            to four digits 3, 5 and 7, over which the window is constant, so it must be small beside
+            D.
         confidence: The probability that one shot lands in the interval.
         half_width: The half-width of the interval, in radians.
         window: ``"dpss"``, ``"kaiser"``, ``"sine"`` or ``"uniform"``; or a :class:`Window` or real
@@ -48,6 +50,9 @@ class SemiClassicalQPE(PhaseEstimator, QuantumCircuit):
         max_control_qubits: The most control qubits to use. Only those needed are used.
         max_infidelity: How far the prepared window may be from the exact one. ``None`` spends up
             to 0.1% of δ. The guarantees describe the prepared window either way.
+        optimize: How a dimension is chosen for ``confidence`` and ``half_width``. ``"gates"`` keeps
+            R = 1, which takes about 10% more queries than the least possible. ``"queries"`` comes
+            within about 1%, for a small Fourier transform more for each digit of R.
 
     Raises:
         ValueError: If a target is out of range, too few or too many are given, the unitary is not
@@ -59,6 +64,9 @@ class SemiClassicalQPE(PhaseEstimator, QuantumCircuit):
         >>> qpe = SemiClassicalQPE(PhaseGate(1.0), confidence=0.99, half_width=0.01)
         >>> qpe.num_qubits, qpe.dimension, qpe.num_queries
         (4, 768, 767)
+        >>> target = {"confidence": 0.99, "half_width": 0.01}
+        >>> SemiClassicalQPE(PhaseGate(1.0), **target, optimize="queries").num_queries
+        719
     """
 
     def __init__(
@@ -74,9 +82,11 @@ class SemiClassicalQPE(PhaseEstimator, QuantumCircuit):
         offset: OffsetLike = "random",
         max_control_qubits: int = 3,
         max_infidelity: float | None = None,
+        optimize: str = "gates",
     ) -> None:
         kind, shift = check_offset(offset)
-        register = Recycled.on(max_control_qubits, check_truncation(None, max_infidelity)[1])
+        max_infidelity = check_truncation(None, max_infidelity)[1]
+        register = Recycled.on(max_control_qubits, max_infidelity, optimize)
         size = check_size("num_bits", num_bits, dimension)
         powers, initial = system(unitary, state_preparation)
         settled = design(check_request(window, size, confidence, half_width), register, kind)

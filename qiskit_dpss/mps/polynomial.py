@@ -68,13 +68,15 @@ def _restrictions(sizes: Sequence[Sequence[int]], terms: int) -> np.ndarray:
 def from_polynomial(coefficients: np.ndarray, dimension: int, radices: Sequence[int]) -> MPS:
     """Return Σ_l c_l p_l(k) as an exact MPS, zero from ``dimension`` on.
 
-    Every radix is 2, except that the last is free when their product is ``dimension``.
+    Every radix is 2, except that the last is free when their product divides ``dimension``. If that
+    product is smaller, each amplitude is the overlap of a block of points with its uniform state.
     """
-    terms, length = len(coefficients), math.prod(radices)
+    terms, block = len(coefficients), max(dimension // math.prod(radices), 1)
+    length = math.prod(radices) * block
     halves = [length >> site + 1 for site in range(len(radices) - (radices[-1] != 2))]
     tensors = list(_restrictions([(half, half) for half in halves], terms)) if halves else []
     if radices[-1] != 2:
-        tensors.append(_restrictions([[1] * radices[-1]], terms)[0])
+        tensors.append(_restrictions([[block] * radices[-1]], terms)[0])
     if length == dimension:
         tensors[0] = np.tensordot(coefficients[None], tensors[0], 1)
     else:

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from qiskit_dpss import checks
 from qiskit_dpss.feedback import warn
-from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.results.energy_map import EnergyRule
 from qiskit_dpss.results.mapped_estimates import (
     Estimate,
@@ -24,6 +23,7 @@ from qiskit_dpss.results.shots import ClbitsLike, ResultLike, read_shots
 from qiskit_dpss.results.statistics.distribution import Sampling, wrap_phase
 from qiskit_dpss.results.storage import metadata
 from qiskit_dpss.windows.confidence import ErrorDistribution
+from qiskit_dpss.windows.dimension import from_register, outcome_width, to_register
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +116,7 @@ class Decoder:
     def read(self, data: ResultLike, clbits: ClbitsLike | None) -> tuple[Decoder, np.ndarray]:
         """Return the decoder that is true of the circuit as it was run, and its outcomes."""
         shots = read_shots(data, clbits)
-        stored = shots.own_metadata(self._width, clbits)
+        stored = shots.own_metadata(self.width, clbits)
         if stored is None:
             # A host circuit has none, but may have been turned into Clifford+T as a whole.
             error = shots.metadata.get("clifford_t", {}).get("diamond_error", 0) / 2
@@ -125,7 +125,8 @@ class Decoder:
             decoder = self._as_run(stored)
         if decoder.offset is not None:
             shots.check_no_sweep()
-        return decoder, shots.outcomes(decoder._width, clbits)  # noqa: SLF001
+        values, radices = shots.outcomes(decoder.width, clbits), decoder.distribution.state.radices
+        return decoder, from_register(values, radices, decoder.num_outcomes)
 
     def estimate(self, outcomes: np.ndarray, offsets: ArrayLike | None = None) -> PhaseEstimate:
         """Turn outcomes into phases. Their last axis runs over the shots of one binding."""
@@ -135,6 +136,11 @@ class Decoder:
             half_width = max(half_width, self.with_fixed_offset(0.0).half_width)
         phases = wrap_phase(outcomes / self.num_outcomes * math.tau - shifts).ravel()
         kept = outcomes.ravel()[: self.shots] < self.num_outcomes
+        if not kept.any() and self.energy and self.energy.gap:
+            raise ValueError(
+                f"The run refutes gap={self.energy.gap} or overlap={self.energy.overlap:g}: every "
+                "pass of the filter failed to find a low energy. Check both, and the qubit order."
+            )
         if not kept.any():
             raise ValueError(
                 f"All {kept.size} shots in data were discarded, for a failed preparation or an "
@@ -151,8 +157,15 @@ class Decoder:
         )
 
     @property
-    def _width(self) -> int:
-        return qubits_for(self.num_outcomes) + self.post_selected
+    def width(self) -> int:
+        """The number of bits in the outcome's register."""
+        return (
+            outcome_width(self.distribution.state.radices, self.num_outcomes) + self.post_selected
+        )
+
+    def to_register(self, outcomes: np.ndarray) -> np.ndarray:
+        """Return what the outcome's register holds for each outcome."""
+        return to_register(outcomes, self.distribution.state.radices, self.num_outcomes)
 
     def _as_run(self, stored: Mapping[str, Any]) -> Decoder:
         """Check a result's metadata, and take its offsets and whichever guarantees are weaker."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 
 #: What the map's values are. The last two come from a walk, and lie within its range.
 QUANTITIES = ("energy", "amplitude", "expectation")
@@ -48,6 +49,20 @@ class EnergyMap:
             low, high = energy - self.scale * half_width, energy + self.scale * half_width
         return low - self.bias, high + self.bias
 
+    def half_width_for(self, precision: float, at_most: float | None = None) -> float:
+        """Return the widest phase interval, up to π/2, that a cosine maps to ``precision``.
+
+        The cosine is flatter near its ends, so a value that is ``at_most`` a low bound allows more.
+        """
+        plain = min(precision / self.scale, math.pi / 2)
+        least = 0.0 if at_most is None else float(self.phases(at_most + self.bias))
+
+        def excess(half_width: float) -> float:
+            # A hit's own interval reaches two half-widths from the bound.
+            return half_width * math.sin(max(least - 1.5 * half_width, math.pi / 2)) - plain
+
+        return plain if excess(plain) >= 0 else brentq(excess, plain, math.pi / 2, xtol=1e-300)
+
     def clipped(self, interval: tuple[float, float]) -> tuple[float, float]:
         """Return the part of an interval that a cosine can reach."""
         low, high = interval
@@ -67,6 +82,14 @@ class EnergyRule:
     usable_overlap: float | None = None
     #: One of ``QUANTITIES``.
     quantity: str = "energy"
+    #: For the one-sided rule, how much of a sample's δ is known to lie on the far side.
+    harmless: float = 0.0
+    #: For that rule on a walk, an interval within this angle of an end of the range runs to it.
+    reach: float = 0.0
+    #: The promise (low, high), if the state was filtered. The usable overlap is then what is left.
+    gap: tuple[float, float] | None = None
+    #: The half-width that was asked for, if a bound on the value was relied on to meet it.
+    precision: float | None = None
 
     def __post_init__(self) -> None:
         if (self.overlap is None) != (self.usable_overlap is None):
@@ -74,10 +97,27 @@ class EnergyRule:
         if self.quantity != "energy" and (self.overlap is not None or not self.map.cosine):
             raise ValueError(f"quantity={self.quantity!r} needs a cosine map and no overlap")
 
+    def interval(self, energy: float, half_width: float) -> tuple[float, float]:
+        """Return the interval of one sample."""
+        values, (low, high) = self.map, self.map.interval(energy, half_width)
+        if self.reach and values.phases(energy) <= self.reach:
+            high = values.constant + values.scale + values.bias
+        if self.reach and values.phases(energy) >= math.pi - self.reach:
+            low = values.constant - values.scale - values.bias
+        return low, high
+
+    def tail(self, confidence: float) -> float | None:
+        """Return the most chance of a miss on one side, for a sample that has this confidence.
+
+        An error in the gates adds no more to it than to δ, for as long as δ is at most a half.
+        """
+        return 1 - confidence - self.harmless if self.harmless and confidence >= 0.5 else None
+
     def weakened_to(self, run: EnergyRule) -> EnergyRule:
         """Return this rule with the errors of the unitary that was run, where those are larger."""
         usable = self.usable_overlap
         if self.overlap and usable and run.overlap and run.usable_overlap:
             usable = min(usable, run.usable_overlap * (self.overlap / run.overlap))
         energies = replace(self.map, bias=max(self.map.bias, run.map.bias))
-        return replace(self, map=energies, usable_overlap=usable)
+        harmless = min(self.harmless, run.harmless)
+        return replace(self, map=energies, usable_overlap=usable, harmless=harmless)

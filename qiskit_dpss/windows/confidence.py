@@ -198,5 +198,25 @@ class ErrorDistribution:
             miss = continuous_miss(self.state, usable)
         else:
             miss = 1 - self.on_grid(grid).least_mass(usable)
-        delta = (math.sqrt(max(miss, 0)) + 2 * math.sqrt(self.leak)) ** 2 + ROUNDING
-        return min(max(1 - delta, 0.0), 1 - limits.MIN_DELTA)
+        return min(max(1 - self._with_leak(miss), 0.0), 1 - limits.MIN_DELTA)
+
+    def tail(self, half_width: float, reach: float, grid: int) -> float:
+        """Return the most probability, at any phase, of an error outside (−reach, half_width).
+
+        Count down from the last outcome inside. As the phase moves through one step, the sum over
+        those that stay inside is smooth, so its Chebyshev interpolant gives its least value.
+        """
+        step, edge = math.tau / grid, half_width - self.margin
+        count = min(math.floor((edge + reach - self.margin) / step), grid)
+
+        def mass(shifts: np.ndarray) -> np.ndarray:
+            errors = edge - step * np.add.outer(shifts, np.arange(count))
+            return (np.abs(transform(self.state, errors)) ** 2).sum(axis=1) / grid
+
+        # The highest frequency turns by this angle, and the degree reaches rounding error for it.
+        turn = step * math.prod(self.state.radices)
+        curve = Chebyshev.interpolate(mass, 10 + math.ceil(2.5 * turn), domain=[0, 1])
+        return self._with_leak(1 - _minimum(curve, 0, 1))
+
+    def _with_leak(self, miss: float) -> float:
+        return (math.sqrt(max(miss, 0)) + 2 * math.sqrt(self.leak)) ** 2 + ROUNDING

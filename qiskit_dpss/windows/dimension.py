@@ -1,14 +1,23 @@
-"""The dimension that an ideal window needs, and the dimensions that can be recycled."""
+"""The dimension that an ideal window needs, and the digits of one that can be recycled."""
 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
 
 from qiskit_dpss import checks, limits
+from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.windows import families
 from qiskit_dpss.windows.window import named_window
+
+# Stored counts rely on these. With four further digits, neighbouring dimensions are at most 4%
+# apart, and each digit more would cost its own Fourier transform.
+_FURTHER_RADICES, _MAX_FURTHER_DIGITS = (7, 5, 3), 4
 
 
 def required_dimension(half_width: float, confidence: float, window: str = "dpss") -> int:
@@ -64,13 +73,69 @@ def smallest(enough: Callable[[int], bool], start: int, step: int = 1) -> int:
     return high
 
 
-def recycled_radices(dimension: int) -> tuple[int, ...]:
-    """Split D = m·2^j, with m odd, into j bits and then one digit of radix m."""
+@functools.cache
+def recycled_sizes(control_qubits: int) -> dict[int, tuple[int, ...]]:
+    """Return each odd factor that a recycled dimension may have, and its digits.
+
+    The first digit is as large as the qubits allow. The window is constant over the further ones.
+    """
+    radices = [radix for radix in _FURTHER_RADICES if radix < 2**control_qubits]
+    sizes: dict[int, tuple[int, ...]] = {}
+    for first in range(3, 2**control_qubits, 2):
+        for count in range(_MAX_FURTHER_DIGITS + 1):
+            for further in itertools.combinations_with_replacement(radices, count):
+                sizes[first * math.prod(further)] = first, *further
+    return {1: ()} | sizes
+
+
+def recycled_radices(dimension: int, control_qubits: int) -> tuple[tuple[int, ...], ...] | None:
+    """Split D = 2^j·m·R into the digits of 2^j·m and those of R, if it has that form."""
     bits = (dimension & -dimension).bit_length() - 1
-    return (2,) * bits + ((dimension >> bits,) if dimension >> bits > 1 else ())
+    digits = recycled_sizes(control_qubits).get(dimension >> bits)
+    return None if digits is None else ((2,) * bits + digits[:1], digits[1:])
 
 
 def nearest_recyclable(dimension: int, control_qubits: int) -> tuple[int, int]:
     """Return the closest D = m·2^j with m <= 2^control_qubits, from below and from above."""
     step = 1 << max(dimension.bit_length() - control_qubits, 0)
     return dimension // step * step, -(-dimension // step) * step
+
+
+def recyclable_between(low: int, high: int, control_qubits: int) -> list[int]:
+    """Return every D = 2^j·m·R from ``low`` to ``high``, in rising order."""
+    odd_factors = recycled_sizes(control_qubits)
+    sizes = (odd << bits for odd in odd_factors for bits in range((high // odd).bit_length()))
+    return sorted(size for size in sizes if size >= max(low, 2))
+
+
+def _fields(radices: Sequence[int], grid: int) -> list[int]:
+    """A register holds an outcome's bits, and above them each odd digit in bits of its own."""
+    odd = [radix for radix in radices if radix % 2]
+    return [grid // math.prod(odd), *odd]
+
+
+def outcome_width(radices: Sequence[int], grid: int) -> int:
+    """Return the clbits that hold one of ``grid`` outcomes, for a window on these digits."""
+    return sum(map(qubits_for, _fields(radices, grid)))
+
+
+def to_register(outcomes: Any, radices: Sequence[int], grid: int) -> Any:
+    """Return what those clbits hold for each outcome. It rises with the outcome."""
+    values, shift = 0, 0
+    for radix in _fields(radices, grid):
+        outcomes, digit = divmod(outcomes, radix)
+        values, shift = values + (digit << shift), shift + qubits_for(radix)
+    return values
+
+
+def from_register(values: np.ndarray, radices: Sequence[int], grid: int) -> np.ndarray:
+    """Undo :func:`to_register`. An impossible digit, or a flag above the digits, gives ``grid``."""
+    outcomes, place, possible = np.zeros_like(values), 1, np.ones(values.shape, bool)
+    for radix in _fields(radices, grid):
+        values, digit = np.divmod(values, 2 ** qubits_for(radix))
+        outcomes, place, possible = (
+            outcomes + place * digit,
+            place * radix,
+            possible & (digit < radix),
+        )
+    return np.where(possible & (values == 0), outcomes, grid)

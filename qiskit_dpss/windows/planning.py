@@ -42,6 +42,8 @@ class Choice:
 
     num_control_qubits: int
     """The control qubits, with any extra bits. Unary iteration needs as many work qubits again."""
+    optimize: str = field(default="gates", repr=False)
+    """``"queries"`` if the circuit must be given that option, or this dimension."""
 
     @property
     def num_queries(self) -> int:
@@ -75,11 +77,13 @@ class Plan:
         return iter(self.choices)
 
     def __repr__(self) -> str:
-        rows = [("window", "circuit", "dimension", "control qubits", "queries")]
-        rows += [
-            (c.window, c.circuit, str(c.dimension), str(c.num_control_qubits), str(c.num_queries))
-            for c in self
+        rows: list[tuple[str, ...]] = [
+            ("window", "circuit", "dimension", "control qubits", "queries")
         ]
+        for choice in self:
+            circuit = choice.circuit + ', optimize="queries"' * (choice.optimize == "queries")
+            sizes = choice.dimension, choice.num_control_qubits, choice.num_queries
+            rows.append((choice.window, circuit, *map(str, sizes)))
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [f"±{self.half_width:g} rad at {100 * self.confidence:.12g}% confidence"]
         for row in rows:
@@ -95,10 +99,10 @@ def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -
     """Lay out the circuits that meet a target, without building any.
 
     Each row is the smallest circuit of its kind, with truncation and the outcome grid allowed for.
-    The second is the paper's, with a power-of-two dimension. The last two have no measurement until
-    the end, and so no random offset: they meet the target at their worst phase. The textbook row
-    has the uniform window and a power of two. A choice that is past a limit is left out, and named
-    under the table.
+    The second is the paper's, with a power-of-two dimension. The third has several odd digits, and
+    is listed if that saves queries. The last two have no measurement until the end, and so no
+    random offset: they meet the target at their worst phase. The textbook row has the uniform
+    window and a power of two. A choice that is past a limit is left out, and named under the table.
 
     Args:
         half_width: The half-width of the interval, in radians.
@@ -115,18 +119,19 @@ def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -
         >>> from qiskit_dpss import plan
         >>> plan(0.01, 0.99)
         ±0.01 rad at 99% confidence
-        window   circuit           dimension  control qubits  queries
-        dpss     SemiClassicalQPE        768               3      767
-        dpss     SemiClassicalQPE       1024               3     1023
-        dpss     UnaryQPE                702              10      701
-        kaiser   SemiClassicalQPE        768               3      767
-        kaiser   UnaryQPE                702              10      701
-        sine     SemiClassicalQPE        768               2      767
-        sine     UnaryQPE                743              10      742
-        uniform  SemiClassicalQPE       7168               3     7167
-        uniform  UnaryQPE               6463              13     6462
-        dpss     CoherentQPE             768              11      767
-        uniform  textbook              16384              14    16383
+        window   circuit                               dimension  control qubits  queries
+        dpss     SemiClassicalQPE                            768               3      767
+        dpss     SemiClassicalQPE                           1024               3     1023
+        dpss     SemiClassicalQPE, optimize="queries"        720               3      719
+        dpss     UnaryQPE                                    702              10      701
+        kaiser   SemiClassicalQPE                            768               3      767
+        kaiser   UnaryQPE                                    702              10      701
+        sine     SemiClassicalQPE                            768               2      767
+        sine     UnaryQPE                                    743              10      742
+        uniform  SemiClassicalQPE                           7168               3     7167
+        uniform  UnaryQPE                                   6463              13     6462
+        dpss     CoherentQPE                                 768              11      767
+        uniform  textbook                                  16384              14    16383
     """
     half_width, confidence = checks.half_width(half_width), checks.confidence(confidence)
     recycled = Recycled.on(max_control_qubits)
@@ -139,6 +144,7 @@ def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -
     }
     kinds = [(window, circuit, registers[circuit]) for window, circuit in _KINDS]
     kinds.insert(1, ("dpss", "SemiClassicalQPE", replace(recycled, digit_qubits=1)))
+    kinds.insert(2, ("dpss", "SemiClassicalQPE", replace(recycled, several_digits=True)))
 
     choices, refusals = [], []
     for window, circuit, register in kinds:
@@ -151,7 +157,10 @@ def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -
             refusals.append(refusal)
             continue
         dimension = prepared.window.dimension
-        choices.append(Choice(window, circuit, dimension, register.control_qubits(prepared)))
+        choice = Choice(window, circuit, dimension, register.control_qubits(prepared))
+        if sum(radix % 2 for radix in prepared.mps.radices) > 1:
+            choice = replace(choice, optimize="queries")
+        choices.append(choice)
     if not choices:
         raise refusals[0]
     return Plan(half_width, confidence, tuple(dict.fromkeys(choices)), _KINDS)

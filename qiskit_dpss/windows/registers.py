@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
+
+import numpy as np
 
 from qiskit_dpss import checks, limits
 from qiskit_dpss.mps.polynomial import from_polynomial
@@ -13,15 +15,24 @@ from qiskit_dpss.mps.state import MPS, infidelity_between, norm, qubits_for, res
 from qiskit_dpss.mps.truncate import ROUNDING_INFIDELITY, Source, lossless, truncate
 from qiskit_dpss.windows import families
 from qiskit_dpss.windows.confidence import PHASE_ROUNDING, ErrorDistribution, continuous_miss
-from qiskit_dpss.windows.dimension import nearest_recyclable, recycled_radices
-from qiskit_dpss.windows.request import Size
-from qiskit_dpss.windows.window import Window, binary_radices, check_infidelity, window_source
+from qiskit_dpss.windows.dimension import nearest_recyclable, recyclable_between, recycled_radices
+from qiskit_dpss.windows.request import Size, WindowRequest, fewest_queries
+from qiskit_dpss.windows.window import (
+    Window,
+    binary_radices,
+    check_infidelity,
+    stepped_source,
+    window_source,
+)
 
 _BONDS = (4, 8, 16, 32, limits.MAX_BOND_DIMENSION)
 DELTA_SHARE = 1e-3  # the share of δ that truncation may add
 _MAX_BUDGET = 1e-5  # the most that is spent unasked, so that a low confidence keeps its window
 _FAITHFUL = 1e-10  # the infidelity up to which a state counts as the one asked for
 _MAX_WIDENING = 1.05  # how far too few control qubits may widen the interval before we refuse
+# Steps of this infidelity, as a share of δ·dD, widen the interval by about 3%. For a smooth window
+# that means at least 2/√δ steps. Stored counts rely on it.
+_STEP_SHARE = 0.025
 _COARSEST_STEP = 1 / 3  # the share of the half-width that extra bits bring an outcome step down to
 _MAX_DEFAULT_EXTRA_BITS = 3
 
@@ -93,7 +104,11 @@ class ControlRegister:
             return dimension
         return nearest_recyclable(dimension, self.digit_qubits)[1]
 
-    def check(self, size: Size) -> None:
+    def finer_sizes(self, request: WindowRequest, low: int, high: int) -> Iterable[int]:
+        """Return the dimensions in a range that have more digits, if a search is to try them."""
+        return ()
+
+    def check(self, request: WindowRequest, size: Size) -> None:
         """Refuse a dimension that the circuit cannot have."""
         if size.dimension > 2**self.max_bits:
             raise ValueError(
@@ -224,39 +239,80 @@ class Recycled(ControlRegister):
     digit_qubits: int
     #: The most qubits that a site may act on.
     site_qubits: int
+    #: Whether a dimension that is chosen may have several odd digits.
+    several_digits: bool = False
+    #: The user's limit on the infidelity, steps included. A search may lower ``max_infidelity``.
+    ceiling: float = math.inf
 
     max_bits = limits.MAX_PHASE_BITS
 
     @classmethod
-    def on(cls, max_control_qubits: int, max_infidelity: float | None = None) -> Recycled:
-        """Return the register for a user's limit on the control qubits."""
+    def on(
+        cls, max_control_qubits: int, max_infidelity: float | None = None, optimize: str = "gates"
+    ) -> Recycled:
+        """Return the register for a user's arguments."""
         qubits = checks.integer(
             "max_control_qubits", max_control_qubits, 1, limits.MAX_CONTROL_QUBITS
         )
-        return cls(max_infidelity=max_infidelity, digit_qubits=qubits, site_qubits=qubits)
+        return cls(
+            max_infidelity=max_infidelity,
+            digit_qubits=qubits,
+            site_qubits=qubits,
+            several_digits=fewest_queries(optimize),
+            ceiling=math.inf if max_infidelity is None else max_infidelity,
+        )
 
-    def check(self, size: Size) -> None:
-        super().check(size)
-        below, above = nearest_recyclable(size.dimension, self.digit_qubits)
-        if below != size.dimension:
-            raise ValueError(
-                f"{size.label} cannot be recycled with max_control_qubits={self.digit_qubits}, "
-                f"which takes m·2^j for m up to {2**self.digit_qubits}. The nearest dimensions "
-                f"are {below} and {above}; UnaryQPE takes any up to "
-                f"{limits.MAX_UNARY_DIMENSION}, and CoherentQPE any."
-            )
+    def finer_sizes(self, request: WindowRequest, low: int, high: int) -> Iterable[int]:
+        sizes = recyclable_between(low, high, self.site_qubits) if self.several_digits else []
+        return (size for size in sizes if self._suits(request, size))
+
+    def check(self, request: WindowRequest, size: Size) -> None:
+        super().check(request, size)
+        qubits, dimension = self.site_qubits, size.dimension
+        if self._suits(request, dimension):
+            return
+        ends = nearest_recyclable(dimension, qubits)
+        sizes = recyclable_between(*ends, qubits) if isinstance(request.window, str) else ends
+        below = next(d for d in reversed(sizes) if d < dimension and self._suits(request, d))
+        above = next(d for d in sizes if d > dimension and self._suits(request, d))
+        reason = "its odd digits would spoil the window"
+        if recycled_radices(dimension, qubits) is None:
+            reason = f"it does not split into bits and a few odd digits below {2**qubits}"
+        raise ValueError(
+            f"{size.label} cannot be recycled with max_control_qubits={qubits}, since {reason}. "
+            f"The nearest dimensions are {below} and {above}; UnaryQPE takes any up to "
+            f"{limits.MAX_UNARY_DIMENSION}, and CoherentQPE any."
+        )
+
+    def _suits(self, request: WindowRequest, dimension: int) -> bool:
+        """Say whether a dimension has the right form, and leaves the window enough steps."""
+        if (radices := recycled_radices(dimension, self.site_qubits)) is None:
+            return False
+        leading, further = radices
+        if not further or request.window == "uniform":
+            return True
+        delta = request.delta(dimension)
+        bandwidth = families.rough_bandwidth(delta)
+        if isinstance(request.window, Window):
+            infidelity = stepped_source(request.window, leading)[1]
+        else:  # that of a smooth window, to within a fifth
+            infidelity = bandwidth / 10 / math.prod(leading) ** 2
+        return infidelity <= min(_STEP_SHARE * bandwidth * delta, self.ceiling / 2)
 
     def control_qubits(self, prepared: Prepared) -> int:
         bond = max(prepared.mps.bond_dimensions, default=1)
-        return max(1 + qubits_for(bond), qubits_for(prepared.mps.radices[-1]))
+        return max(1 + qubits_for(bond), qubits_for(max(prepared.mps.radices)))
 
     def prepare(self, aim: Aim) -> Prepared:
-        source = window_source(aim.window, recycled_radices(aim.window.dimension))
-        budget = aim.budget if self.max_infidelity is None else self.max_infidelity
         allowed = self.site_qubits
+        leading, further = recycled_radices(aim.window.dimension, allowed) or ((), ())
+        source, stepping = stepped_source(aim.window, leading)
+        budget = aim.budget if self.max_infidelity is None else self.max_infidelity
         for qubits in range(min(allowed, 3), limits.MAX_CONTROL_QUBITS + 1):
-            mps = truncate(source, 2 ** (qubits - 1), budget)
-            if self._accurate(mps, aim.tolerance) or (
+            head = truncate(source, 2 ** (qubits - 1), min(budget, self.ceiling - stepping))
+            mps = _with_uniform_digits(head, further, stepping)
+            within = mps.infidelity <= max(self.ceiling, ROUNDING_INFIDELITY)
+            if (within and self._accurate(head, aim.tolerance)) or (
                 qubits >= allowed and self._will_do(mps, aim)
             ):
                 if qubits <= allowed:
@@ -278,3 +334,10 @@ class Recycled(ControlRegister):
             return False
         widened = min(_MAX_WIDENING * aim.half_width, math.pi)
         return not aim.binding or continuous_miss(mps, widened) <= 1 - aim.confidence
+
+
+def _with_uniform_digits(head: MPS, radices: Sequence[int], infidelity: float) -> MPS:
+    """Append digits in the uniform state, which alone would cost ``infidelity``."""
+    tensors = tuple(np.full((1, radix, 1), radix**-0.5) for radix in radices)
+    parities = head.parities and head.parities + (np.zeros(1, int),) * len(radices)
+    return MPS(head.tensors + tensors, infidelity + (1 - infidelity) * head.infidelity, parities)

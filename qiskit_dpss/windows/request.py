@@ -32,6 +32,9 @@ class WindowRequest:
     size: Size | None = None
     confidence: float = math.nan
     half_width: float = math.nan
+    #: If set, only errors above the half-width, or further than this below zero, count as a miss.
+    #: They may have half of δ. The size must be the one that is left open.
+    reach: float | None = None
 
     def exact_window(self, dimension: int) -> Window:
         """Return the window before truncation, tuned for the confidence if that is given."""
@@ -40,6 +43,14 @@ class WindowRequest:
         if math.isnan(self.confidence):
             return named_window(self.window, dimension, half_width=self.half_width)
         return named_window(self.window, dimension, self.confidence)
+
+    def delta(self, dimension: int) -> float:
+        """Return the chance of a miss that is asked for, or else that the exact window has."""
+        if math.isnan(self.confidence):
+            return max(
+                1 - self.exact_window(dimension).confidence(self.half_width), limits.MIN_DELTA
+            )
+        return 1 - self.confidence
 
 
 def check_request(
@@ -87,3 +98,8 @@ def check_size(name: str, bits: int | None, dimension: int | None) -> Size | Non
     if dimension is not None:
         return Size(f"dimension={dimension}", checks.integer("dimension", dimension, 2))
     return None
+
+
+def fewest_queries(optimize: str) -> bool:
+    """Check an ``optimize`` argument, and say whether it asks for the fewest queries."""
+    return checks.choice("optimize", optimize, ("gates", "queries")) == "queries"

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from qiskit_dpss import checks, limits
 from qiskit_dpss.mps.polynomial import from_polynomial
-from qiskit_dpss.mps.state import MPS, check_dense_length, qubits_for, transform
+from qiskit_dpss.mps.state import MPS, check_dense_length, norm, qubits_for, transform
 from qiskit_dpss.mps.truncate import ROUNDING_INFIDELITY, Source, lossless, truncate
 from qiskit_dpss.windows import families
 from qiskit_dpss.windows.confidence import continuous_miss, polynomial_miss, solve_half_width
@@ -171,6 +171,19 @@ def window_source(window: Window, radices: Sequence[int]) -> Source:
         return Source.from_vector(values, radices)
     exact = from_polynomial(values, window.dimension, radices)
     return Source.from_mps(exact, symmetric=math.prod(radices) == window.dimension)
+
+
+def stepped_source(window: Window, radices: Sequence[int]) -> tuple[Source, float]:
+    """Hold a window constant below its leading digits. Return it on those, and its infidelity."""
+    values, steps = window._values, math.prod(radices)  # noqa: SLF001
+    if steps == window.dimension:
+        return window_source(window, radices), 0.0
+    if window.name == "custom":
+        sums = values.reshape(steps, -1).sum(axis=1) * math.sqrt(steps / window.dimension)
+        kept = float(np.linalg.norm(sums))
+        return Source.from_vector(sums / (kept or 1), radices), max(1 - kept**2, 0.0)
+    mps = from_polynomial(values, window.dimension, radices)
+    return Source.from_mps(mps, symmetric=True), max(1 - norm(mps) ** 2, 0.0)
 
 
 def named_window(

@@ -15,8 +15,9 @@ from qiskit_dpss.results.storage import json_values
 from qiskit_dpss.results.storage.json_values import MAX_OUTCOMES, flag, number
 from qiskit_dpss.windows.confidence import ErrorDistribution
 
-#: The version of the metadata. That of release 0.1.0 has no number, and counts as 1.
-METADATA_FORMAT = 2
+#: The version of the metadata. That of release 0.1.0 has no number, and counts as 1. Version 3 is
+#: written only where release 0.2.0 would misread the outcomes, or leave out what they assume.
+METADATA_FORMAT = 3
 #: For an old version, what supplies the fields that it left out, given the width of the outcome.
 UPGRADES: dict[int, Callable[[Mapping[str, Any], int], dict[str, Any]]] = {}
 
@@ -25,11 +26,12 @@ _PLAIN = (
     *("num_queries", "post_selected"),
 )
 _OPTIONAL = ("offset", "offset_expression", "drawn_offsets", "shots", "parameters")
+_RULE_SINCE_FORMAT_3 = ("harmless", "reach", "gap", "precision")
 
 
 def write(fields: Mapping[str, Any]) -> dict[str, Any]:
     """Return the metadata of a decoder with these fields."""
-    values = {"format": METADATA_FORMAT} | {key: fields[key] for key in _PLAIN}
+    values = {"format": 2} | {key: fields[key] for key in _PLAIN}
     values["window"] = [tensor.tolist() for tensor in fields["distribution"].state.tensors]
     values["leak"] = fields["distribution"].leak
     if fields["coherent"]:
@@ -39,12 +41,18 @@ def write(fields: Mapping[str, Any]) -> dict[str, Any]:
             values[key] = list(value) if isinstance(value, tuple) else value
     if fields["energy"] is not None:
         rule = asdict(fields["energy"])
-        values |= {f"energy_{key}": value for key, value in (rule.pop("map") | rule).items()}
+        later = {key: value for key in _RULE_SINCE_FORMAT_3 if (value := rule.pop(key))}
+        if later:
+            values["format"] = 3
+        for key, value in (rule.pop("map") | rule | later).items():
+            values[f"energy_{key}"] = list(value) if isinstance(value, tuple) else value
+    if sum(radix % 2 for radix in fields["distribution"].state.radices) > 1:
+        values["format"] = 3
     return values
 
 
 def read(values: Any) -> dict[str, Any]:
-    """Return the fields that metadata holds. One of release 0.1.0 holds only the first six."""
+    """Return the fields that metadata holds. That of release 0.1.0 holds only the first six."""
     with _reading():
         if not isinstance(values, Mapping):
             raise TypeError(f"it is a {type(values).__name__}")
@@ -105,15 +113,26 @@ def _since_format_2(values: Mapping[str, Any]) -> dict[str, Any]:
             overlaps[0],
             overlaps[1],
             checks.choice("energy_quantity", values["energy_quantity"], QUANTITIES),
+            number(values, "energy_harmless", 0, 1 - values["confidence"])
+            if "energy_harmless" in values
+            else 0.0,
+            number(values, "energy_reach", 0, math.pi) if "energy_reach" in values else 0.0,
+            _pair(values, "energy_gap") if "energy_gap" in values else None,
+            number(values, "energy_precision", 0) if "energy_precision" in values else None,
         )
     return fields
+
+
+def _pair(values: Mapping[str, Any], key: str) -> tuple[float, float]:
+    low, high = json_values.vector(values, key).tolist()
+    return low, high
 
 
 def check_same_circuit(own: Mapping[str, Any], run: Mapping[str, Any]) -> None:
     """Refuse a result whose metadata, ``run``, gives its outcomes another meaning than ``own``."""
     keys = ["dimension", "ideal_half_width", "energy_constant", "energy_scale", "energy_centre"]
     if "format" in run:
-        keys += ["post_selected", "energy_cosine", "energy_quantity"]
+        keys += ["post_selected", "energy_cosine", "energy_quantity", "energy_gap"]
     # Drawn offsets can stand in for a parameter, or for the coins that lengthen the grid.
     coarse = math.prod(len(tensor[0]) for tensor in own["window"])
     random = "offset" not in own or (own["offset"] == 0 and own["num_outcomes"] > coarse)
@@ -138,4 +157,4 @@ def _described(values: Mapping[str, Any], key: str) -> str:
         return f"{key}={values[key]}"
     if key == "offset":
         return "drawn offsets" if "drawn_offsets" in values else "a Parameter as its offset"
-    return "no map from phases to energies"
+    return "no gap" if key == "energy_gap" else "no map from phases to energies"

@@ -1,0 +1,63 @@
+"""The phase-estimation circuit that an experiment's options choose."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_dpss import checks
+from qiskit_dpss.circuits.coherent_qpe import CoherentQPE, coherent_draft, measured
+from qiskit_dpss.circuits.estimator import Draft, PhaseEstimator, adopt
+from qiskit_dpss.circuits.semiclassical_qpe import SemiClassicalQPE, semiclassical_draft
+from qiskit_dpss.circuits.unary_qpe import UnaryQPE, unary_draft
+from qiskit_dpss.inputs.powers import Powers
+from qiskit_dpss.inputs.unitaries import UnitaryLike, system
+from qiskit_dpss.windows.registers import Coherent, ControlRegister, Recycled, Unary
+from qiskit_dpss.windows.request import WindowRequest
+from qiskit_dpss.windows.sizing import Design, Offset, design
+
+
+@dataclass(frozen=True)
+class EstimatorKind:
+    """A class of circuit, with how it is sized and how it is built."""
+
+    circuit: type[PhaseEstimator]
+    register: ControlRegister
+    offset: Offset
+    draft: Callable[[Design, Powers, QuantumCircuit], Draft]
+
+    @classmethod
+    def of(
+        cls, unary: bool, coherent: bool, max_control_qubits: int, optimize: str
+    ) -> EstimatorKind:
+        """Check the options."""
+        unary, coherent = checks.flag("unary", unary), checks.flag("coherent", coherent)
+        recycled = Recycled.on(max_control_qubits, optimize=optimize)
+        if not (unary or coherent):
+            return cls(SemiClassicalQPE, recycled, "coins", semiclassical_draft)
+        if unary and coherent:
+            raise ValueError("unary=True and coherent=True name two circuits; leave one out.")
+        if max_control_qubits != 3:
+            raise ValueError(
+                f"max_control_qubits={max_control_qubits} limits recycled qubits, and with "
+                f"{'unary' if unary else 'coherent'}=True none is recycled; leave one out."
+            )
+        if unary:
+            return cls(UnaryQPE, Unary(), "coins", unary_draft)
+        register = Coherent(digit_qubits=None) if recycled.several_digits else Coherent()
+        return cls(CoherentQPE, register, "fixed", coherent_draft)
+
+    def design(self, confidence: float, half_width: float, reach: float | None = None) -> Design:
+        """Return the smallest design that meets a target."""
+        request = WindowRequest("dpss", None, checks.confidence(confidence), half_width, reach)
+        return design(request, self.register, self.offset)
+
+    def build(
+        self, settled: Design, unitary: UnitaryLike, state: QuantumCircuit | None
+    ) -> PhaseEstimator:
+        """Return the circuit of a design, with its measurements."""
+        powers, initial = system(unitary, state)
+        draft = self.draft(settled, powers, initial)
+        return measured(adopt(object.__new__(self.circuit), draft, settled, powers))
