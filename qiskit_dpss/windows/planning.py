@@ -99,7 +99,7 @@ def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -
     """Lay out the circuits that meet a target, without building any.
 
     Each row is the smallest circuit of its kind, with truncation and the outcome grid allowed for.
-    The second is the paper's, with a power-of-two dimension. The third has several odd digits, and
+    The second is the paper's, with a power-of-two dimension. The fourth has several odd digits, and
     is listed if that saves queries. The last two have no measurement until the end, and so no
     random offset: they meet the target at their worst phase. The textbook row has the uniform
     window and a power of two. A choice that is past a limit is left out, and named under the table.
@@ -122,8 +122,8 @@ def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -
         window   circuit                               dimension  control qubits  queries
         dpss     SemiClassicalQPE                            768               3      767
         dpss     SemiClassicalQPE                           1024               3     1023
-        dpss     SemiClassicalQPE, optimize="queries"        720               3      719
         dpss     UnaryQPE                                    702              10      701
+        dpss     SemiClassicalQPE, optimize="queries"        720               3      719
         kaiser   SemiClassicalQPE                            768               3      767
         kaiser   UnaryQPE                                    702              10      701
         sine     SemiClassicalQPE                            768               2      767
@@ -144,7 +144,7 @@ def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -
     }
     kinds = [(window, circuit, registers[circuit]) for window, circuit in _KINDS]
     kinds.insert(1, ("dpss", "SemiClassicalQPE", replace(recycled, digit_qubits=1)))
-    kinds.insert(2, ("dpss", "SemiClassicalQPE", replace(recycled, several_digits=True)))
+    kinds.insert(3, ("dpss", "SemiClassicalQPE", replace(recycled, several_digits=True)))
 
     choices, refusals = [], []
     for window, circuit, register in kinds:

@@ -31,6 +31,7 @@ Offset = Literal["continuous", "coins", "fixed"]
 _GRID_WIDENING = 0.01  # the most that half an outcome step may add to the half-width
 # A grid gives one tail up to half an outcome more than its share. These coins keep it small.
 _ONE_SIDED_COINS = 2
+_MAX_CLBITS = 62  # an outcome and its flag must fit a 64-bit integer
 
 
 @dataclass(frozen=True)
@@ -142,9 +143,8 @@ def _try_dimension(
     window = tuned.exact_window(dimension)
     found = _find_half_width(window, request.confidence, register, offset)
     # Queries cost more than coins, so refine the grid before giving a dimension up.
-    while (
-        0 < found.coins < MAX_EXTRA_BITS and 0 < found.half_width - wanted <= math.tau / found.grid
-    ):
+    most = min(MAX_EXTRA_BITS, _MAX_CLBITS - found.num_clbits + found.coins)
+    while 0 < found.coins < most and 0 < found.half_width - wanted <= math.tau / found.grid:
         found = with_true_half_width(replace(found, coins=found.coins + 1))
     return found
 

@@ -132,3 +132,8 @@ def test_huge_angles_stay_on_the_circle():
     window = Window.sine(8)
     assert window.outcome_distribution(1e308).sum() == pytest.approx(1)
     assert 0 <= window.error_density(1e308) <= window.error_density(0)
+
+
+def test_a_string_is_no_flag():
+    with pytest.raises(TypeError, match="tight='False'"):
+        confidence_bound(0.99, 1e-4, tight="False")

@@ -1,0 +1,125 @@
+"""Filtering the trial state, then estimating once."""
+
+import pickle
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer import AerSimulator
+
+from qiskit_dpss import EnergyExperiment, decode, estimate_energy, submit
+from tests.oracles import plausible
+
+HAMILTONIAN = SparsePauliOp(["X", "Z"], [0.6, 0.8])  # its levels are ±1
+OVERLAP = 0.1  # of |0⟩ with the lower one
+METHODS = ["exact", "trotter", "qubitization"]
+
+
+def filtered(state="0", **options):
+    target = {"precision": 0.1, "confidence": 0.9, "overlap": OVERLAP, "gap": (-0.99, 0.99)}
+    return EnergyExperiment(HAMILTONIAN, state, **target | options)
+
+
+def on_aer(experiment, shots):
+    backend = AerSimulator(seed_simulator=1)
+    return backend.run(transpile(experiment.circuit, backend, optimization_level=0), shots=shots)
+
+
+@pytest.mark.parametrize("optimize", ["gates", "queries"])
+@pytest.mark.parametrize("method", METHODS)
+def test_aer_runs_the_loop_gate_by_gate_and_finds_the_ground_state(method, optimize):
+    experiment, shots = filtered(method=method, optimize=optimize), 200
+    assert experiment.shots == 1
+    assert experiment.circuit.count_ops()["for_loop"] == 1
+    result = on_aer(experiment, shots).result()
+    hits = 0
+    for bits, count in result.get_counts().items():
+        if bits[0] == "0":
+            estimate = experiment.decode([bits])
+            assert estimate.confidence == 0.9
+            hits += count * (estimate.interval[0] <= -1 <= estimate.interval[1])
+    assert plausible(shots - hits, shots, 0, 0.1)
+    assert decode(result).interval[0] <= -1 <= decode(result).interval[1]
+
+
+@pytest.mark.parametrize("backend", [None, pytest.param(AerSimulator(), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("overlap", [0.01, 0.3])
+def test_the_confidence_holds_with_the_promise_at_its_limits(overlap, method, backend):
+    """Both levels sit on the ends of the gap, and the overlap is no more than was promised."""
+    state = np.linalg.eigh(HAMILTONIAN.to_matrix())[1] @ np.sqrt([overlap, 1 - overlap])
+    experiment = filtered(state, overlap=overlap, gap=(-1 + 1e-9, 1 - 1e-9), method=method)
+    shots = 20_000 if backend is None else 100
+    estimate = submit(experiment, shots=shots, backend=backend, seed=1).result()
+    misses = estimate.num_discarded + np.sum(np.abs(estimate.samples + 1) > 0.1)
+    assert plausible(misses, shots, 0, 0.1)
+
+
+def test_a_gap_saves_most_of_the_queries():
+    target = {"precision": 1e-3, "confidence": 0.99, "method": "qubitization"}
+    plain, once = filtered(gap=None, **target), filtered(**target)
+    assert 20 * once.circuit.num_queries < plain.shots * plain.circuit.num_queries
+
+
+def test_the_result_states_what_was_assumed(tmp_path):
+    estimate = submit(pickle.loads(pickle.dumps(filtered(gap=(-0.75, 0.625)))), seed=1).result()
+    assert all(figure in str(estimate) for figure in ("-0.75", "0.625", "0.1"))
+    assert estimate.half_width <= 0.1
+
+
+@pytest.mark.parametrize("options", [{"gap": (-1.2, 0.9)}, {"gap": (-0.9, 1.2)}, {"overlap": 0.9}])
+@pytest.mark.parametrize("method", METHODS)
+def test_the_default_simulator_refuses_a_false_promise(method, options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        submit(filtered(method=method, precision=0.02, **options), seed=1)
+
+
+def test_a_level_that_is_too_light_to_matter_may_lie_in_the_gap():
+    state = np.sqrt([0.5, 1e-9, 0.5, 0])
+    target = {"precision": 0.01, "overlap": 0.49, "gap": (-0.9, 0.9), "seed": 1}
+    assert estimate_energy(np.diag([-1.0, 0, 1, 1]), state, **target).value < -0.98
+
+
+def test_a_result_above_the_gap_refutes_it():
+    experiment = filtered(gap=(-1.3, 0.9), overlap=0.05)
+    with pytest.warns(UserWarning, match="refute"):
+        estimate = experiment.decode(on_aer(experiment, 1).result())
+    assert "refute" in str(estimate)
+
+
+def test_a_run_whose_passes_all_fail_refutes_the_promise():
+    excited = np.linalg.eigh(HAMILTONIAN.to_matrix())[1][:, 1]
+    experiment = filtered(excited, overlap=0.9)
+    with pytest.raises(ValueError, match="refutes"):
+        experiment.decode(on_aer(experiment, 1).result())
+
+
+def test_the_trial_state_cannot_be_changed_from_outside():
+    circuit, flip = filtered().circuit, QuantumCircuit(1)
+    flip.x(0)
+    with pytest.raises(ValueError, match="edited"):
+        submit(circuit.compose(flip, [circuit.num_qubits - 1], front=True))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"gap": (0.5, -0.5)}, "is not a range"),
+        ({"gap": 0.5}, "is not a range"),
+        ({"overlap": None}, "pass overlap too"),
+        ({"coherent": True}, "leave out unary and coherent"),
+        ({"gap": (-9, -8)}, "outside the spectrum"),
+        ({"gap": (2, 3), "method": "qubitization"}, "outside the spectrum"),
+        ({"gap": (-0.5, -0.49), "method": "trotter"}, "narrower"),
+    ],
+)
+def test_bad_input(options, message):
+    with pytest.raises(ValueError, match=message):
+        filtered(**options)
+
+
+def test_a_gap_that_is_narrower_than_the_precision_still_works():
+    experiment = filtered(gap=(-0.99, -0.97), precision=0.5)
+    low, high = experiment.decode(on_aer(experiment, 5).result()).interval
+    assert low <= -1 <= high
