@@ -15,6 +15,7 @@ from qiskit_dpss.algorithms.amplitude import (
 )
 from qiskit_dpss.algorithms.energy import EnergyExperiment, estimate_energy
 from qiskit_dpss.algorithms.energy_methods import SpectrumLike
+from qiskit_dpss.algorithms.estimation_problem import DPSSAmplitudeEstimation
 from qiskit_dpss.algorithms.phase import estimate_phase
 from qiskit_dpss.checks import SeedLike
 from qiskit_dpss.circuits.coherent_qpe import CoherentQPE
@@ -64,6 +65,7 @@ __all__ = [
     "ClbitsLike",
     "CoherentQPE",
     "CostReport",
+    "DPSSAmplitudeEstimation",
     "DPSSMPSPrep",
     "EnergyEstimate",
     "EnergyExperiment",

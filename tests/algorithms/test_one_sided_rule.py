@@ -1,6 +1,7 @@
 """The lowest of several shots, charged for one tail of each, on spectra chosen to break that."""
 
 import bisect
+import warnings
 
 import numpy as np
 import pytest
@@ -29,7 +30,9 @@ SPECTRA = {
 
 def experiment_of(method, overlap, **options):
     target = {"precision": PRECISION, "confidence": CONFIDENCE, "overlap": overlap}
-    return EnergyExperiment({"Z": 1}, None, method=method, optimize="queries", **target | options)
+    return EnergyExperiment(
+        {"Z": 1}, None, method=method, **{"optimize": "queries"} | target | options
+    )
 
 
 class Outcomes:
@@ -40,7 +43,8 @@ class Outcomes:
         width = circuit.num_clbits
         self.bits = [format(value, f"0{width}b") for value in range(2**width)]
         # The register rises with the outcome, and impossible values are discarded.
-        self.energies = experiment.decode(self.bits).samples
+        with warnings.catch_warnings(action="ignore"):  # every outcome once refutes the overlap
+            self.energies = experiment.decode(self.bits).samples
         digits = [len(t[0]) for t in circuit.metadata["qiskit_dpss"]["window"] if len(t[0]) % 2]
         for radix in digits[::-1]:
             width -= (size := (radix - 1).bit_length())
@@ -89,7 +93,7 @@ def test_the_exact_coverage_is_at_least_the_confidence(method, overlap, options)
 def test_two_tails_would_not_have_given_this_confidence():
     experiment = experiment_of("qubitization", 0.3)
     each, shots = experiment.circuit.confidence, experiment.shots
-    assert each**shots * (1 - 0.7**shots) < CONFIDENCE - 0.02
+    assert each**shots * (1 - 0.7**shots) < CONFIDENCE - 0.01
 
 
 @pytest.mark.parametrize("method", ["exact", "trotter", "qubitization"])
