@@ -9,6 +9,7 @@ import device
 import estimation
 import molecules
 import preparation
+import queries
 import scaling
 import walks
 
@@ -17,6 +18,7 @@ if __name__ == "__main__":
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
     cores = f"{os.cpu_count()} {platform.machine()} cores"
     print(f"Python {platform.python_version()}, {versions}; {cores}")
+    queries.main()
     preparation.main()
     estimation.main()
     molecules.main()

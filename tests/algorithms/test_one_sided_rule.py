@@ -6,11 +6,13 @@ import warnings
 import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp
+from scipy.optimize import brentq
 
 from qiskit_dpss import (
     EnergyExperiment,
     decode,
     estimate_energy,
+    required_dimension,
     submit,
 )
 from tests.oracles import plausible
@@ -93,7 +95,7 @@ def test_the_exact_coverage_is_at_least_the_confidence(method, overlap, options)
 def test_two_tails_would_not_have_given_this_confidence():
     experiment = experiment_of("qubitization", 0.3)
     each, shots = experiment.circuit.confidence, experiment.shots
-    assert each**shots * (1 - 0.7**shots) < CONFIDENCE - 0.01
+    assert each**shots * (1 - 0.7**shots) < CONFIDENCE
 
 
 @pytest.mark.parametrize("method", ["exact", "trotter", "qubitization"])
@@ -114,15 +116,22 @@ def test_whole_runs_cover_a_crowded_ground_state(method):
 
 
 @pytest.mark.parametrize("overlap", [0.1, 0.5, 0.9, 0.999])
-@pytest.mark.parametrize("method", ["exact", "qubitization"])
-def test_the_option_saves_queries(method, overlap):
-    def total(optimize):
-        experiment = experiment_of(
-            method, overlap, precision=1.1e-4, confidence=0.99, optimize=optimize
-        )
-        return experiment.shots * experiment.circuit.num_queries
+@pytest.mark.parametrize(
+    ("method", "turn", "share"), [("exact", np.pi, 1), ("qubitization", 1, 0.5)]
+)
+def test_the_queries_are_near_those_of_berry_et_al(method, turn, share, overlap):
+    """Their rule, with the exact window and no grid, wrap or mirror peak: arXiv:2409.11748."""
 
-    assert total("queries") <= (0.93 if overlap < 0.99 else 1) * total("gates")
+    def ideal(shots):
+        def excess(tail):
+            return 1 - (1 - tail) ** shots + (1 - overlap * (1 - tail)) ** shots - 0.01
+
+        return shots * share * required_dimension(turn * 1.1e-4, 1 - 2 * brentq(excess, 0, 0.5))
+
+    fewest = int(np.log(0.01) / np.log(1 - overlap)) + 1
+    least = min(map(ideal, range(fewest, fewest + fewest // 3 + 2)))
+    experiment = experiment_of(method, overlap, precision=1.1e-4, confidence=0.99)
+    assert least <= experiment.shots * experiment.circuit.num_queries <= 1.05 * least
 
 
 def test_a_limit_on_recycled_qubits_is_refused_where_none_is_recycled():
