@@ -52,8 +52,11 @@ MAX_STATE_AMPLITUDES = 2**24
 #: Most basis states in a sector.
 MAX_SECTOR_STATES = 2**21
 
-#: Most basis states in a sector, times the Pauli terms that act on them.
-MAX_SECTOR_WORK = 2**27
+#: Most entries of a Hamiltonian on a sector. Each takes 12 bytes, and 28 while they are gathered.
+MAX_SECTOR_ENTRIES = 2**27
+
+#: Most basis states in a sector, times the Pauli terms that are tried on each.
+MAX_SECTOR_WORK = 2**34
 
 #: Most basis states in a sector that counts as small: one that is diagonalised to plan a circuit.
 #: The range of spectrum="sector" depends on it, so stored counts rely on this value.
@@ -81,7 +84,10 @@ MAX_WRITTEN_GATES = 2 * 10**7
 MAX_DETERMINANTS = 4096
 
 #: Most terms in a Pauli sum.
-MAX_PAULI_TERMS = 10**4
+MAX_PAULI_TERMS = 10**5
+
+#: Most terms for the commutator bound on Trotter steps, whose work grows with their cube.
+MAX_BOUNDED_TERMS = 2 * 10**4
 
 #: Smallest bound on the squared overlap with a ground state.
 MIN_OVERLAP = 1e-5

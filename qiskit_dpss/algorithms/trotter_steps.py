@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from dataclasses import dataclass
 
@@ -38,6 +37,8 @@ class Allowance:
     shots: int
     #: The weight that may move further than that, if the range leaves out part of the sector.
     strays: float | None = None
+    #: The top of a promised gap. All but the strays must then be at the ground level or above it.
+    high: float | None = None
 
 
 def leak_amplitude(overlap: float) -> float:
@@ -47,11 +48,18 @@ def leak_amplitude(overlap: float) -> float:
 
 def bounded_steps(terms: SparsePauliOp, time: float, allowance: Allowance) -> int:
     """Return steps that are enough for any state, by the commutator bound."""
+    if len(terms) > limits.MAX_BOUNDED_TERMS:
+        raise ValueError(
+            f"hamiltonian has {len(terms)} Pauli terms, past the limit of "
+            f"{limits.MAX_BOUNDED_TERMS} for bounding the error of Trotter steps; pass "
+            "method='qubitization'."
+        )
     # An error e in the unitary leaves at most (e/c)² of the ground state on eigenphases more than
     # a chord c away. So e is held to a share of c.
     share = 1.0 if allowance.overlap is None else leak_amplitude(allowance.overlap)
     if allowance.strays is not None:
-        # For a state on several eigenphases, Davis and Kahan's constant is below 3.
+        # For a state on several eigenphases, Davis and Kahan's constant is below 3. With a gap,
+        # the ground level then loses at most two thirds of that amplitude.
         share = min(share, math.sqrt(max(allowance.strays, _LEAST_STRAYS)) / 3)
     error = share * 2 * math.sin(allowance.error * time / 2)
     return max(math.ceil(math.sqrt(trotter_commutators(in_step_order(terms)) * time**3 / error)), 1)
@@ -67,33 +75,46 @@ def computed_steps(trial: TrialSpectrum, energies: EnergyMap, allowance: Allowan
     if sum(TrotterStep(sector, time).sizes) * len(sector.state) > _MAX_STEP_UPDATES:
         return None
 
-    @functools.cache
+    exact, weights = trial.constant + trial.levels.values, trial.levels.weights
+    ground = exact[np.argmax(np.cumsum(weights) > UNTOUCHED_WEIGHT)]
+    top = exact[::-1][np.argmax(np.cumsum(weights[::-1]) > UNTOUCHED_WEIGHT)]
+    if allowance.high is not None and ground < allowance.high:
+        ground = exact[np.argmax(weights * (exact < allowance.high))]
+
     def excess(steps: int) -> float:
         """Return the error over what is allowed. It falls as the square of the steps."""
         allowed = allowance.error - 2 * negligible - _ROUNDING * steps / time
         if allowed <= 0:
             return math.inf
         built = TrotterStep(sector, time / steps).levels(steps)
-        found, exact = energies.energies(built.values), trial.constant + trial.levels.values
-        errors = _distances(found, exact)
+        found = energies.energies(built.values)
         if allowance.strays is None:
-            error = max(errors.max(), _distances(exact, found).max())
+            error = max(_distances(found, exact).max(), _distances(exact, found).max())
         else:
+            errors, strays = _distances(found, exact), max(allowance.strays, _LEAST_STRAYS)
+            if allowance.high is not None:
+                # A false gap is reported when the circuit is run. More steps would not mend it.
+                errors, own = (_outside(e, ground, allowance.high, top) for e in (found, exact))
+                strays += weights[own > allowed / 100].sum()
             order = np.argsort(-errors)
-            spent = np.cumsum(built.weights[order])
-            error = errors[order][np.argmax(spent > max(allowance.strays, _LEAST_STRAYS))]
+            error = errors[order][np.argmax(np.cumsum(built.weights[order]) > strays)]
         ratio = float(error / allowed)
-        keeps = _keeps_ground_state(trial, built, energies, allowance, allowed)
+        keeps = _keeps_ground_state(
+            Levels(exact - ground, weights),
+            Levels(found - ground, built.weights),
+            allowance,
+            allowed,
+        )
         return ratio if keeps else max(ratio, 1.5)
 
     # A step that turns the sector by more than a circle is no use, however narrow the range.
     steps = max(math.floor(time * np.ptp(trial.levels.values) / math.tau), 1)
     for _ in range(_MAX_TRIES):
-        if excess(steps) <= 1:
+        if (ratio := excess(steps)) <= 1:
             return steps
-        if math.isinf(excess(steps)):
+        if math.isinf(ratio):
             break
-        steps = math.ceil(steps * math.sqrt(excess(steps)))
+        steps = math.ceil(steps * math.sqrt(ratio))
     return None
 
 
@@ -104,21 +125,19 @@ def _distances(values: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.minimum(line[above] - values, values - line[above - 1])
 
 
-def _keeps_ground_state(
-    trial: TrialSpectrum, built: Levels, energies: EnergyMap, allowance: Allowance, error: float
-) -> bool:
-    """Say whether the lowest shot comes from the ground state as often as the shots assume."""
+def _outside(energies: np.ndarray, ground: float, high: float, top: float) -> np.ndarray:
+    """Return each energy's distance from the ground level or the range from ``high`` to ``top``."""
+    above = np.maximum(high - energies, energies - top).clip(0)
+    return np.minimum(np.abs(energies - ground), above)
+
+
+def _keeps_ground_state(exact: Levels, built: Levels, allowance: Allowance, error: float) -> bool:
+    """Say whether the lowest shot is from the ground state, at energy 0, as often as is assumed."""
     if allowance.overlap is None or allowance.usable_overlap is None:
         return True
-    exact = trial.levels
-    lowest = exact.values[np.argmax(np.cumsum(exact.weights) > UNTOUCHED_WEIGHT)]
-    true = exact.weights[np.abs(exact.values - lowest) <= error / 100].sum()
+    true = exact.weights[np.abs(exact.values) <= error / 100].sum()
     # A false bound is reported when the circuit is run. More steps would not mend it.
-    needed = allowance.usable_overlap * min(true / allowance.overlap, 1)
-    distances = energies.energies(built.values) - (trial.constant + lowest)
-    below, at = (
-        built.weights[distances < -error].sum(),
-        built.weights[abs(distances) <= error].sum(),
-    )
-    shots = allowance.shots
+    needed, shots = allowance.usable_overlap * min(true / allowance.overlap, 1), allowance.shots
+    below = built.weights[built.values < -error].sum()
+    at = built.weights[np.abs(built.values) <= error].sum()
     return (1 - below) ** shots - max(1 - below - at, 0) ** shots >= 1 - (1 - needed) ** shots

@@ -121,14 +121,17 @@ class SparseState:
         return self.words[0]
 
     def on(self, basis: np.ndarray) -> np.ndarray:
-        """Return the amplitudes on a rising list of basis states that holds this one's."""
-        vector = np.zeros(len(basis), complex)
-        vector[np.searchsorted(basis, self.indices)] = self.amplitudes
+        """Return the amplitudes on a rising list of basis states."""
+        vector, places = np.zeros(len(basis), complex), np.searchsorted(basis, self.indices)
+        inside = basis[places % len(basis)] == self.indices
+        vector[places[inside]] = self.amplitudes[inside]
         return vector
 
     def dense(self, num_qubits: int) -> np.ndarray:
         """Return every amplitude."""
-        return self.on(np.arange(2**num_qubits, dtype=np.uint64))
+        vector = np.zeros(2**num_qubits, complex)
+        vector[self.indices] = self.amplitudes
+        return vector
 
     def ones(self, qubits: Iterable[int]) -> np.ndarray:
         """Return how many of some qubits are 1, in each basis state."""

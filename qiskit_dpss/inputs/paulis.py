@@ -21,6 +21,16 @@ def _anticommutation(terms: SparsePauliOp) -> Iterator[tuple[int, np.ndarray]]:
         yield start, (left[start : start + _ROWS_AT_ONCE] @ right).astype(np.int32) & 1
 
 
+def all_commute(terms: SparsePauliOp) -> bool:
+    """Say whether all terms commute, by trying each against 64 fixed random products of them.
+
+    A term that fails to commute with another is missed with probability 2^−64.
+    """
+    x, z = terms.paulis.x.astype(np.float32), terms.paulis.z.astype(np.float32)
+    chosen = np.random.default_rng(0).integers(2, size=(len(x), 64)).astype(np.float32)
+    return not ((x @ (z.T @ chosen % 2) + z @ (x.T @ chosen % 2)) % 2).any()
+
+
 def anticommuting_weight(terms: SparsePauliOp) -> float:
     """Return the sum of |c_i·c_j| over the pairs of terms that anticommute."""
     weights = np.abs(terms.coeffs)
@@ -92,11 +102,12 @@ class FlipGroup(NamedTuple):
 
     def coupling(self, basis: np.ndarray) -> tuple[Coupling, float]:
         """Return the entries among rising basis states, and the norm of those that lead out."""
-        entries, targets = self.entries(basis), basis ^ self.flip
-        rows = np.searchsorted(basis, targets) % len(basis)
+        entries = self.entries(basis)
+        columns = np.flatnonzero(entries).astype(np.int32)
+        entries, targets = entries[columns], basis[columns] ^ self.flip
+        rows = np.searchsorted(basis, targets).astype(np.int32) % len(basis)
         inside = basis[rows] == targets
-        columns = np.flatnonzero(inside & (entries != 0)).astype(np.int32)
-        coupling = Coupling(rows[columns].astype(np.int32), columns, entries[columns])
+        coupling = Coupling(rows[inside], columns[inside], entries[inside])
         return coupling, float(np.abs(entries[~inside]).max(initial=0))
 
 

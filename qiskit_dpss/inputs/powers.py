@@ -105,10 +105,6 @@ class Repeats:
         return self._gates[count]
 
 
-class FlatUnitary(FlatCircuit):
-    """The name of :class:`FlatCircuit` in the pickles of release 0.2.0."""
-
-
 def with_control(flat: FlatCircuit) -> QuantumCircuit:
     """Return a unitary under the control of a new qubit 0."""
     circuit = QuantumCircuit(1 + flat.num_qubits)

@@ -2,34 +2,37 @@
 
 from __future__ import annotations
 
-import threading
-from concurrent.futures import Future
+import contextlib
+import subprocess
+import sys
+import tempfile
 
 import numpy as np
 from scipy.linalg import schur
 
 from qiskit_dpss.checks import real_if_possible
+from qiskit_dpss.simulation import timing
 
-_QUICK_SIZE = 1024  # up to here, diagonalising takes under a second
+_QUICK_SECONDS = 3  # how long Ctrl-C may be kept waiting
+_CHILD = "import sys, numpy as np; np.savez(sys.argv[2], *np.linalg.eigh(np.load(sys.argv[1])))"
 _CLUSTER_GAP = 1e-7  # eigenvectors whose sines are further apart, in relative terms, hardly mix
 
 
 def hermitian_eigensystem(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return rising eigenvalues, and eigenvectors as columns."""
+    """Return rising eigenvalues, and eigenvectors as columns. The lower triangle is read."""
     matrix = real_if_possible(matrix)
-    if len(matrix) <= _QUICK_SIZE:
-        return np.linalg.eigh(matrix)
-    # LAPACK does not heed Ctrl-C, but a wait for another thread does.
-    result: Future[tuple[np.ndarray, np.ndarray]] = Future()
-
-    def work() -> None:
-        try:
-            result.set_result(np.linalg.eigh(matrix))
-        except Exception as error:
-            result.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    return result.result()
+    # LAPACK does not heed Ctrl-C, so long work goes to a process, which run() kills if interrupted.
+    quick = timing.diagonalising(len(matrix), np.isrealobj(matrix)) <= _QUICK_SECONDS
+    if not quick and sys.executable and not hasattr(sys, "frozen"):
+        failures = OSError, subprocess.CalledProcessError
+        with contextlib.suppress(*failures), tempfile.TemporaryDirectory() as folder:
+            paths = f"{folder}/matrix.npy", f"{folder}/result.npz"
+            np.save(paths[0], matrix)
+            command = [sys.executable, "-P", "-c", _CHILD, *paths]
+            subprocess.run(command, capture_output=True, check=True)
+            with np.load(paths[1]) as result:
+                return result["arr_0"], result["arr_1"]
+    return np.linalg.eigh(matrix)
 
 
 def unitary_eigensystem(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -43,9 +46,9 @@ def unitary_eigensystem(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     del sine
     phases = np.empty(len(sines))
     breaks = np.flatnonzero(np.diff(sines) > _CLUSTER_GAP * max(np.abs(sines).max(), 0.01)) + 1
-    images = matrix @ vectors
+    images = real_if_possible((matrix + matrix.conj().T) / 2, 1e-14) @ vectors
     for cluster in np.split(np.arange(len(sines)), breaks):
-        block = vectors[:, cluster].conj().T @ images[:, cluster]
+        block = vectors[:, cluster].conj().T @ images[:, cluster] + 1j * np.diag(sines[cluster])
         if np.abs(block - np.diag(block.diagonal())).max() > 1e-15:
             block, mixing = schur(block, output="complex")
             vectors = vectors.astype(complex, copy=False)

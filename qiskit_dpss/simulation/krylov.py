@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.quantum_info import PauliList, SparsePauliOp
@@ -11,6 +12,7 @@ from scipy import sparse
 from scipy.fft import dct
 
 from qiskit_dpss.checks import real_if_possible
+from qiskit_dpss.simulation.dense import hermitian_eigensystem
 from qiskit_dpss.simulation.spectrum import Levels, Task
 
 #: Returns a new vector: the operator times the one given.
@@ -23,30 +25,48 @@ _RUN_QUBITS = 4  # a dense block on more qubits does more work than it saves
 _BATCH = 256  # BLAS starts threads for more columns than this, and they cost more than they save
 
 
-def outline(product: Product, state: np.ndarray) -> Levels:
-    """Return the Gauss rule of a state's spectrum, by Lanczos iteration.
+class GaussRule(NamedTuple):
+    """Levels that have a state's moments up to twice their number. The ends converge first."""
 
-    Its nodes lie within the energies that the state touches, and converge first at their ends.
-    """
-    diagonal, couplings = [], [0.0]
-    previous, current = np.zeros_like(state), state
-    for _ in range(_LANCZOS_STEPS):
-        image = product(current) - couplings[-1] * previous
-        diagonal.append(np.vdot(current, image).real)
-        image = image - diagonal[-1] * current
-        couplings.append(float(np.linalg.norm(image)))
-        if couplings[-1] <= 1e-13 * max(abs(diagonal[0]), couplings[1]):
-            break
-        previous, current = current, image / couplings[-1]
-    # Converged nodes repeat, and the tridiagonal solver of SciPy 1.14 can fail on such clusters.
-    nodes, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(couplings[1:-1], -1), UPLO="L")
-    return Levels(nodes, vectors[0] ** 2)
+    levels: Levels
+    #: How far each can be from a true level.
+    residuals: np.ndarray
 
 
-def extremes(product: Product, size: int) -> tuple[float, float]:
+class Lanczos:
+    """Lanczos iteration from a state, which goes as far as it is asked to."""
+
+    def __init__(self, product: Product, state: np.ndarray) -> None:
+        self._product, self._vectors = product, (np.zeros_like(state), state)
+        self._diagonal, self._couplings = list[float](), [0.0]
+        #: Whether every level that the state touches has been found.
+        self.finished = False
+
+    def rule(self, steps: int) -> GaussRule:
+        """Return the rule after so many steps in all."""
+        diagonal, couplings = self._diagonal, self._couplings
+        while len(diagonal) < steps and not self.finished:
+            previous, current = self._vectors
+            image = self._product(current) - couplings[-1] * previous
+            diagonal.append(np.vdot(current, image).real)
+            image = image - diagonal[-1] * current
+            couplings.append(float(np.linalg.norm(image)))
+            self.finished = couplings[-1] <= 1e-13 * max(abs(diagonal[0]), couplings[1])
+            self._vectors = current, image / (couplings[-1] or 1)
+        # Converged nodes repeat, and SciPy 1.14's tridiagonal solver can fail on such clusters.
+        nodes, vectors = hermitian_eigensystem(np.diag(diagonal) + np.diag(couplings[1:-1], -1))
+        return GaussRule(Levels(nodes, vectors[0] ** 2), couplings[-1] * np.abs(vectors[-1]))
+
+
+def outline(product: Product, state: np.ndarray, steps: int = _LANCZOS_STEPS) -> Levels:
+    """Return levels that lie within those that a state touches, and are accurate at their ends."""
+    return Lanczos(product, state).rule(steps).levels
+
+
+def extremes(product: Product, size: int, steps: int = _LANCZOS_STEPS) -> tuple[float, float]:
     """Return the lowest and highest eigenvalue, as seen from a fixed generic vector."""
     start = np.random.default_rng(0).normal(size=size)
-    nodes = outline(product, start / np.linalg.norm(start)).values
+    nodes = outline(product, start / np.linalg.norm(start), steps).values
     return float(nodes[0]), float(nodes[-1])
 
 
@@ -71,6 +91,11 @@ def _real_overlap(first: np.ndarray, second: np.ndarray) -> float:
     return np.einsum("i,i", first.view(float), second.view(float))
 
 
+def degree(frequency: float) -> int:
+    """Return where the Chebyshev series of a function that turns this fast is rounding error."""
+    return math.ceil(frequency + 12 * frequency ** (1 / 3)) + 32
+
+
 def phase_moments(
     doubled: Product,
     state: np.ndarray,
@@ -78,10 +103,11 @@ def phase_moments(
     slope: float,
     task: Task,
 ) -> np.ndarray:
-    """Return ⟨ψ|exp(ik·phase(X))|ψ⟩ for k < D, given products with 2X and ``slope`` >= |phase'|."""
-    frequency = slope * task.dimension
-    # Past this degree, the Chebyshev coefficients of every such function are rounding error.
-    count = math.ceil(frequency + 12 * frequency ** (1 / 3)) + 32
+    """Return ⟨ψ|exp(ik·phase(X))|ψ⟩ for k < D, given products with 2X.
+
+    ``slope`` bounds the derivative of phase(cos θ).
+    """
+    count = degree(slope * task.dimension)
     weights = dct(chebyshev_moments(doubled, state, count, task), type=3) / count
     phases = phase(np.cos(math.pi * (np.arange(count) + 0.5) / count))
     # With k = a·side + b, the sum over the nodes is a product of two matrices.

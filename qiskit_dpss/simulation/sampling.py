@@ -8,21 +8,22 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
+from qiskit_dpss.circuits.estimator import Filter
 from qiskit_dpss.mps.state import MPS
-from qiskit_dpss.simulation.spectrum import Levels, Spectrum
+from qiskit_dpss.simulation.spectrum import Levels, Moments, Spectrum
 
 _NUMBERS_AT_ONCE = 2**20  # in a batch of shots, to bound its memory
 
 
 def draw_outcomes(
-    spectrum: Spectrum,
+    spectrum: Spectrum | None,
     window: MPS,
     grid: int,
     offsets: np.ndarray,
     rng: np.random.Generator,
     report: Callable[[str], None],
 ) -> np.ndarray:
-    """Draw one outcome on a grid for each offset.
+    """Draw one outcome on a grid for each offset, which with no spectrum includes the phase.
 
     A grid that is finer than the window's has low bits that are fair coins, whatever the phase.
     They shift the phase, and the high bits then follow the window's own Fourier transform.
@@ -30,10 +31,29 @@ def draw_outcomes(
     fine = grid // math.prod(window.radices)
     coins = rng.integers(fine, size=len(offsets))
     shifts = offsets - math.tau * coins / grid
-    if isinstance(spectrum, Levels):
-        phases = rng.choice(spectrum.values, len(shifts), p=spectrum.weights) + shifts
-        return coins + fine * _from_phases(window, phases, rng, report)
-    return coins + fine * _from_moments(window, spectrum.values, shifts, rng, report)
+    if isinstance(spectrum, Moments):
+        return coins + fine * _from_moments(window, spectrum.values, shifts, rng, report)
+    if spectrum is not None:
+        shifts += rng.choice(spectrum.values, len(shifts), p=spectrum.weights)
+    return coins + fine * _from_phases(window, shifts, rng, report)
+
+
+def run_filter(
+    levels: Levels, plan: Filter, shots: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the eigenphase of each shot's last pass, and whether that pass was rejected."""
+    phases, pending, done = np.empty(shots), np.arange(shots), 0
+    window, grid = plan.design.prepared.mps, plan.design.grid
+    while len(pending) and done < plan.passes:
+        # Passes are independent, so several are drawn at once and those not needed are ignored.
+        count = min(done + 1, plan.passes - done, _NUMBERS_AT_ONCE // len(pending) + 1)
+        drawn = rng.choice(levels.values, (len(pending), count), p=levels.weights)
+        outcomes = draw_outcomes(None, window, grid, drawn.ravel(), rng, lambda _: None)
+        passed = ((outcomes - plan.accepted.start) % grid < len(plan.accepted)).reshape(drawn.shape)
+        last = np.where(passed.any(axis=1), passed.argmax(axis=1), -1)
+        phases[pending] = drawn[np.arange(len(pending)), last]
+        pending, done = pending[last < 0], done + count
+    return phases, np.isin(np.arange(shots), pending)
 
 
 def _from_phases(

@@ -21,7 +21,10 @@ from qiskit_dpss.limits import TooLargeError
 from qiskit_dpss.simulation.dense import unitary_eigensystem
 from qiskit_dpss.simulation.spectrum import Levels
 
+_STATES_AT_ONCE = 2**14  # so that a sector that is far too large is seen to be so early
 _COLUMNS_AT_ONCE = 32  # so that they stay in the cache
+# From this many states on it pays to merge a step's factors, up to this many entries in a row.
+_MERGED_STATES, _MERGED_ENTRIES = 1024, 3
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,20 @@ class Sector:
     state: np.ndarray
 
     def matrix(self) -> sparse.csr_array:
-        """Return the Hamiltonian."""
-        rows, columns, values = map(np.concatenate, zip(*self.couplings, strict=True))
-        return sparse.csr_array((values, (rows, columns)), shape=(len(self.state),) * 2)
+        """Return the Hamiltonian, which is written in place to save memory."""
+        size = len(self.state)
+        ends = np.zeros(size + 1, np.int32)
+        for rows, _, _ in self.couplings:
+            ends[rows + 1] += 1
+        ends = np.cumsum(ends, dtype=np.int32)
+        dtype = np.result_type(*{coupling.values.dtype for coupling in self.couplings})
+        data, indices, free = np.empty(ends[-1], dtype), np.empty(ends[-1], np.int32), ends.copy()
+        for rows, columns, values in self.couplings:
+            data[places := free[rows]], indices[places] = values, columns
+            free[rows] += 1
+        matrix = sparse.csr_array((data, indices, ends), shape=(size, size))
+        matrix.sum_duplicates()
+        return matrix
 
 
 def pauli_sector(
@@ -62,15 +76,23 @@ def pauli_sector(
 
 def _closure(basis: np.ndarray, groups: list[FlipGroup], threshold: float, most: int) -> np.ndarray:
     """Add every basis state that couplings above ``threshold`` lead to."""
-    frontier = basis
-    while len(frontier):
-        reached = [basis]
+    pending, num_tried, num_entries = basis, 0, 0
+    while len(pending):
+        batch, pending, reached = pending[:_STATES_AT_ONCE], pending[_STATES_AT_ONCE:], [basis]
+        waiting = 0
         for group in groups:
-            if sum(map(len, reached)) > 2 * most:
-                reached = [_distinct(reached, most)]
-            reached.append(frontier[np.abs(group.entries(frontier)) > threshold] ^ group.flip)
-        grown = _distinct(reached, most)
-        frontier, basis = np.delete(grown, np.searchsorted(grown, basis)), grown
+            reached.append(batch[np.abs(group.entries(batch)) > threshold] ^ group.flip)
+            num_entries += len(reached[-1])
+            if (waiting := waiting + len(reached[-1])) > 2 * most:
+                reached, waiting = [_distinct(reached, most)], 0
+        grown, num_tried = _distinct(reached, most), num_tried + len(batch)
+        pending, basis = np.append(pending, np.delete(grown, np.searchsorted(grown, basis))), grown
+        # The states that are still to be tried have about as many entries each.
+        if num_entries / num_tried * len(basis) > limits.MAX_SECTOR_ENTRIES:
+            raise TooLargeError(
+                f"its Hamiltonian has over {limits.MAX_SECTOR_ENTRIES} entries among the basis "
+                "states that its trial state reaches"
+            )
     return basis
 
 
@@ -127,9 +149,30 @@ class TrotterStep:
 
     def levels(self, steps: int) -> Levels:
         """Return the eigenphases of ``steps`` steps, weighed by the sector's state."""
-        matrix = np.eye(len(self._state), dtype=complex)
-        for start in range(0, len(matrix), _COLUMNS_AT_ONCE):
+        size = len(self._state)
+        matrix, merged = np.eye(size, dtype=complex), size >= _MERGED_STATES and self._merged()
+        for start in range(0, size, _COLUMNS_AT_ONCE):
             part = matrix[:, start : start + _COLUMNS_AT_ONCE]
-            part[:] = self(part)
+            if not merged:
+                part[:] = self(part)
+                continue
+            stacked = np.vstack([part.real, part.imag])
+            for factor in merged:
+                stacked = factor @ stacked
+            part.real, part.imag = stacked[:size], stacked[size:]
         phases, vectors = unitary_eigensystem(matrix)
         return Levels.of(phases * steps, vectors, self._state)
+
+    def _merged(self) -> list[sparse.csr_array]:
+        """Return the step as a few real matrices, on a vector's real and then imaginary parts."""
+        identity = sparse.eye_array(len(self._state), dtype=complex, format="csr")
+        products = [identity]
+        for rows, columns, along, across in self._factors:
+            if products[-1].nnz > _MERGED_ENTRIES * len(self._state):
+                products.append(identity)
+            entries = np.append(along - 1, across), (np.tile(rows, 2), np.append(rows, columns))
+            products[-1] = (identity + sparse.csr_array(entries, identity.shape)) @ products[-1]
+        merged = [sparse.bmat([[m.real, -m.imag], [m.imag, m.real]], "csr") for m in products]
+        for matrix in merged:
+            matrix.eliminate_zeros()
+        return merged

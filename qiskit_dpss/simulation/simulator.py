@@ -3,33 +3,32 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
 
 from qiskit_dpss import limits
-from qiskit_dpss.circuits.estimator import PhaseEstimator, labelled
+from qiskit_dpss.circuits.estimator import Blueprint, PhaseEstimator, labelled
 from qiskit_dpss.circuits.record import record_of, register_of
 from qiskit_dpss.feedback import Progress, warn
 from qiskit_dpss.gates.action import SparseState
 from qiskit_dpss.gates.nesting import unrolled_size
-from qiskit_dpss.inputs.evolution import TrotterPowers
+from qiskit_dpss.inputs.evolution import OpaqueEvolution, TrotterPowers
 from qiskit_dpss.inputs.powers import Powers
 from qiskit_dpss.limits import TooLargeError
-from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.results.decoder import Decoder
 from qiskit_dpss.results.energy_map import EnergyRule
 from qiskit_dpss.results.shots import METADATA_KEY, REGISTER_NAME
 from qiskit_dpss.simulation import timing
-from qiskit_dpss.simulation.sampling import draw_outcomes
-from qiskit_dpss.simulation.spectra import (
-    evolution_outline,
-    spectrum_of,
-)
-from qiskit_dpss.simulation.spectrum import Levels, Moments, Task, pure_state
+from qiskit_dpss.simulation.sampling import draw_outcomes, run_filter
+from qiskit_dpss.simulation.spectra import evolution_outline, spectrum_of
+from qiskit_dpss.simulation.spectrum import Filtering, Levels, Moments, Spectrum, Task, pure_state
 
 _STRAY_SHARE = 0.01  # of δ: levels that all the shots together hit more rarely do not count
+_SAME_LEVEL = 0.005  # of the half-width: levels this close give the same shots
 
 
 def simulate(
@@ -47,43 +46,63 @@ def simulate(
         meter.status = status
 
     report("finding the spectrum")
-    task, powers = Task(decoder.dimension, report), blueprint.powers
     try:
-        if powers is None or (state := _trial_state(qpe, powers)) is None:
-            spectrum = None
-        else:
-            spectrum = spectrum_of(powers, state, task)
-            built = spectrum.outline if isinstance(spectrum, Moments) else spectrum
-            if built and decoder.energy and decoder.energy.overlap:
-                intended = built
-                if isinstance(powers, TrotterPowers):
-                    intended = evolution_outline(powers.terms, powers.time, state, task)
-                check_overlap(intended, built, decoder.energy, decoder.half_width, shots)
+        spectrum = _checked_spectrum(qpe, blueprint, shots, report)
     except TooLargeError as error:
         raise _refusal(error, decoder) from None
     if spectrum is None:
         check_gate_by_gate(qpe, shots)
         return None
 
-    grid = decoder.num_outcomes
     shape: tuple[int, ...] = ()
     if decoder.offset is None:
         offsets, shape = rng.uniform(-math.pi, math.pi, shots), (shots,)
         decoder = decoder.with_drawn_offsets(offsets)
     else:
         offsets = np.full(shots, decoder.offset)
-    outcomes = draw_outcomes(spectrum, decoder.distribution.state, grid, offsets, rng, report)
-    if decoder.post_selected:
-        outcomes[rng.random(shots) >= blueprint.prepared.success_probability] = 2 ** qubits_for(
-            grid
-        )
-    width = qubits_for(grid) + decoder.post_selected
-    packed = (
-        outcomes.astype(">u8").view(np.uint8).reshape(*shape, -1, 8)[..., -((width + 7) // 8) :]
-    )
+    window, grid, width = decoder.distribution.state, decoder.num_outcomes, decoder.width
+    if blueprint.filter is not None:
+        phases, failed = run_filter(cast("Levels", spectrum), blueprint.filter, shots, rng)
+        outcomes = decoder.to_register(draw_outcomes(None, window, grid, phases, rng, report))
+        outcomes[failed] |= 1 << width - 1
+    else:
+        outcomes = decoder.to_register(draw_outcomes(spectrum, window, grid, offsets, rng, report))
+        if decoder.post_selected:
+            outcomes[rng.random(shots) >= blueprint.prepared.success_probability] = 1 << width - 1
+    packed = outcomes.astype(">u8").view(np.uint8).reshape(*shape, -1, 8)[..., -width // 8 :]
     data = DataBin(shape=shape, **{REGISTER_NAME: BitArray(packed, width)})
     metadata = {"circuit_metadata": qpe.metadata | {METADATA_KEY: decoder.to_metadata()}}
     return PrimitiveResult([SamplerPubResult(data, metadata)])
+
+
+def _checked_spectrum(
+    qpe: PhaseEstimator, blueprint: Blueprint, shots: int, report: Callable[[str], None]
+) -> Spectrum | None:
+    """Return the trial state's spectrum, after checking what the user promised of it."""
+    powers, plan, decoder = blueprint.powers, blueprint.filter, blueprint.decoder
+    if powers is None:
+        return None
+    if not isinstance(powers, OpaqueEvolution):
+        powers.check_has_gates()
+    state = _trial_state(qpe, powers) if plan is None else pure_state(plan.preparation)
+    if state is None:
+        return None
+    rule, filtering = decoder.energy, None
+    if plan and rule and rule.gap and rule.overlap:
+        energies, middle = rule.map.energies, sum(rule.gap) / 2
+        light = _STRAY_SHARE * (1 - rule.confidence) * rule.overlap
+        filtering = Filtering(plan.design.dimension, lambda at: energies(at) < middle, light)
+    task = Task(decoder.dimension, report, filtering)
+    spectrum = spectrum_of(powers, state, task)
+    intended = built = spectrum.outline if isinstance(spectrum, Moments) else spectrum
+    if intended and built and rule and rule.overlap:
+        if isinstance(powers, TrotterPowers):
+            intended = evolution_outline(powers.terms, powers.time, state, task)
+        if plan is None:
+            check_overlap(intended, built, rule, decoder.half_width, shots)
+        else:
+            _check_gap(intended, rule, decoder.half_width, plan.passes)
+    return spectrum
 
 
 def _trial_state(qpe: PhaseEstimator, powers: Powers) -> SparseState | None:
@@ -142,15 +161,7 @@ def check_overlap(
     low, high = rule.map.interval(lowest, half_width)
     weight, usable = intended.weights[energies <= high].sum(), rule.usable_overlap or 0
     if weight < usable * (1 - 1e-6):
-        message = (
-            f"overlap={rule.overlap:g} is false: the trial state has a squared overlap of "
-            f"{weight:.3g} with the lowest energy that it touches. Check the qubit order, since "
-            "Qiskit writes qubit 0 last and OpenFermion's matrices put it first; or pass a smaller "
-            "overlap, or a better trial state."
-        )
-        if (1 - weight) ** shots > 0.5:
-            raise ValueError(message)
-        warn(f"{message} The confidence does not hold as it is.")
+        _report_false_overlap(rule, weight, shots)
         return
     found = rule.map.energies(built.values)
     below, above = built.weights[found < low].sum(), built.weights[found > high].sum()
@@ -159,3 +170,40 @@ def check_overlap(
             f"The Trotter steps move {below:.2g} of the trial state below the lowest energy "
             "that it touches, so the confidence does not hold; pass a smaller precision."
         )
+
+
+def _check_gap(levels: Levels, rule: EnergyRule, half_width: float, passes: int) -> None:
+    """Refuse a gap that is false, but for levels that are too light to matter."""
+    (low, high), overlap = rule.gap or (0, 0), rule.overlap or 0
+    energies = rule.map.energies(levels.values)
+    order = np.argsort(energies)
+    energies, weights = energies[order], levels.weights[order]
+    # A walk's rounded coefficients move each level, and may split the ground level.
+    slack = rule.map.bias * rule.map.cosine + _SAME_LEVEL * rule.map.scale * half_width
+    below = energies < high - slack
+    light = _STRAY_SHARE * (1 - rule.confidence) * max(weights[below].sum(), overlap)
+    ground = energies[np.argmax(np.cumsum(weights) > light)]
+    own = np.abs(energies - ground) <= 2 * slack
+    others = weights * (below & ~own)
+    if ground > low + slack or others.sum() > light:
+        inside = energies[np.argmax(np.cumsum(others) > light)]
+        found = f", and it touches another at or below {inside:.8g}" if others.sum() > light else ""
+        raise ValueError(
+            f"gap={rule.gap} is false: the lowest energy that the trial state touches is "
+            f"{ground:.8g}{found}. Pass a gap between the lowest and the next, or leave gap out."
+        )
+    if weights[own].sum() < overlap * (1 - 1e-6):
+        _report_false_overlap(rule, weights[own].sum(), passes)
+
+
+def _report_false_overlap(rule: EnergyRule, weight: float, tries: int) -> None:
+    """Warn, or refuse if so many tries would most likely all miss the ground state."""
+    message = (
+        f"overlap={rule.overlap:g} is false: the trial state has a squared overlap of "
+        f"{weight:.3g} with the lowest energy that it touches. Check the qubit order, since "
+        "Qiskit writes qubit 0 last and OpenFermion's matrices put it first; or pass a smaller "
+        "overlap, or a better trial state."
+    )
+    if (1 - weight) ** tries > 0.5:
+        raise ValueError(message)
+    warn(f"{message} The confidence does not hold as it is.")

@@ -18,6 +18,9 @@ from qiskit_dpss.gates.action import SparseState, prepared_state
 from qiskit_dpss.inputs.intake import take_in
 from qiskit_dpss.limits import TooLargeError
 
+# Couplings that are left out of a sector turn the state by less than this over a whole shot.
+_NEGLIGIBLE_ANGLE = 1e-4
+
 
 @dataclass(frozen=True)
 class Levels:
@@ -46,11 +49,30 @@ Spectrum = Levels | Moments
 
 
 @dataclass(frozen=True)
+class Filtering:
+    """What a filtered circuit sees: every level coarsely, and the low ones in full."""
+
+    #: The dimension of a coarse pass.
+    dimension: int
+    #: Which of some eigenphases lie below the middle of the gap.
+    is_low: Callable[[np.ndarray], np.ndarray]
+    #: A level of no more than this weight does not matter.
+    light: float
+
+
+@dataclass(frozen=True)
 class Task:
     """A spectrum is wanted for powers below ``dimension``. Long work tells ``report`` of itself."""
 
     dimension: int
     report: Callable[[str], None]
+    #: With this, the spectrum comes as levels.
+    filtering: Filtering | None = None
+
+    @property
+    def negligible(self) -> float:
+        """How far one query may be from the one that was built."""
+        return _NEGLIGIBLE_ANGLE / self.dimension
 
     def prefers_levels(self, diagonalising: float, each_moment: float) -> bool:
         """Choose between two estimates of seconds, or refuse if both are past the limit."""

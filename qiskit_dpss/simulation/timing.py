@@ -28,6 +28,11 @@ def product(matrix: sparse.csr_array, vector: np.ndarray) -> float:
     return 2e-5 + (matrix.nnz + 3 * len(vector)) * (1e-9 if real else 3e-9)
 
 
+def resumming(slope: float, dimension: int) -> float:
+    """Return the seconds to turn Chebyshev moments into each of a unitary's."""
+    return 2e-10 * slope * dimension
+
+
 def evolving(blocks: Iterable[Block], amplitudes: int) -> float:
     """Return the seconds to apply blocks to dense vectors with so many amplitudes in all."""
     rows = (0 if block.matrix is None else len(block.matrix) for block in blocks)

@@ -311,7 +311,7 @@ HOPS = {"X" * 11: 0.6, "Z" * 11: 0.8}
         ({"overlap": 0.5, "shots": 2}, "at least 7", {"overlap": 0.5, "shots": 7}),
         ({"hamiltonian": {"XX": 1, "Z": 1}}, "labels of one length", {}),
         ({"hamiltonian": {((0, "Z"),): 1}}, "labels of one length", {}),
-        ({"hamiltonian": SparseObservable("1" * 30)}, "past the limit of 10000", {}),
+        ({"hamiltonian": SparseObservable("1" * 30)}, "past the limit of 100000", {}),
         ({"hamiltonian": {"Z": 1j, "X": 1}}, r"\(H \+ H†\)/2", {}),
         ({"hamiltonian": sparse.eye_array(2, 3)}, "pass a square matrix", {}),
         (

@@ -123,6 +123,7 @@ def wide_unitary(width):
     """Phase gates in a scrambled basis, and an eigenstate with phase 0.1·width."""
     basis = random_circuit(width, 2, max_operands=2, seed=1)
     basis.mcx(list(range(1, 8)), 0)
+    basis.rx(0.7, range(width))
     phases, ones = QuantumCircuit(width), QuantumCircuit(width)
     phases.p(0.1, range(width))
     ones.x(range(width))

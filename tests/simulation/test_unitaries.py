@@ -8,14 +8,14 @@ from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_uni
 from scipy import sparse
 from scipy.linalg import expm
 
-from qiskit_dpss import estimate_amplitude
+from qiskit_dpss import estimate_amplitude, limits
 from qiskit_dpss.inputs.evolution import TrotterPowers
 from qiskit_dpss.inputs.intake import take_in
 from qiskit_dpss.inputs.trial_state import initial_state
+from qiskit_dpss.simulation.circuits import circuit_spectrum
 from qiskit_dpss.simulation.dense import unitary_eigensystem
 from qiskit_dpss.simulation.sector import pauli_sector
 from qiskit_dpss.simulation.spectra import (
-    circuit_spectrum,
     evolution_spectrum,
     spectrum_of,
     walk_spectrum,
@@ -34,6 +34,7 @@ STATE = pure_state(initial_state(VECTOR, 4))
 def assert_moments(request, monkeypatch):
     by_levels = request.param == "levels"
     monkeypatch.setattr(Task, "prefers_levels", lambda *_: by_levels)
+    monkeypatch.setattr(limits, "MAX_DIAGONALISED_STATES", 100 * by_levels)
 
     def check(spectrum, unitary, real=False):
         assert isinstance(spectrum, Levels) == by_levels
@@ -67,10 +68,12 @@ def test_exact_evolution(assert_moments, form):
     assert_moments(spectrum, expm(0.3j * TERMS.to_matrix()))
 
 
-def test_a_walk(assert_moments):
-    values, vectors = np.linalg.eigh(TERMS.to_matrix() / 9)
+@pytest.mark.parametrize("norm", [4.01, 9, 100], ids=["full", "half", "narrow"])
+def test_a_walk(assert_moments, norm):
+    scaled = TERMS / np.linalg.norm(TERMS.to_matrix(), 2) * (4 / norm)
+    values, vectors = np.linalg.eigh(scaled.to_matrix())
     unitary = vectors * np.exp(1j * np.arccos(values)) @ vectors.conj().T
-    assert_moments(walk_spectrum(TERMS / 9, STATE, TASK), unitary, real=True)
+    assert_moments(walk_spectrum(scaled, STATE, TASK), unitary, real=True)
 
 
 @pytest.mark.parametrize("steps", [1, 2, 7])
