@@ -38,7 +38,7 @@ def slow_conditionals(qpe, backend):
 
 
 ROWS = [
-    ("`transpile`, with no waits simulated", plain, 3),
+    ("`transpile`, with no idle time simulated", plain, 3),
     ("`transpile`", waiting, 3),
     ("`submit`", fitted, 3),
     ("`submit`, with `max_control_qubits=2`", fitted, 2),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 
@@ -12,11 +13,11 @@ from qiskit_dpss.circuits.estimator import PhaseEstimator
 from qiskit_dpss.circuits.experiment import DEFAULT_SHOTS
 from qiskit_dpss.circuits.record import record_of
 from qiskit_dpss.feedback import Progress
-from qiskit_dpss.hardware.job import launch, shots_of
+from qiskit_dpss.hardware.job import launch
 from qiskit_dpss.hardware.providers import check_run_arguments
 from qiskit_dpss.hardware.pub import runnable
 from qiskit_dpss.results.phase_estimate import PhaseEstimate
-from qiskit_dpss.results.shots import Shots
+from qiskit_dpss.results.shots import Shots, read_shots
 
 
 def estimate_phase(
@@ -78,4 +79,4 @@ def run(
     check_run_arguments(backend, sampler, seed)
     with Progress(progress) as meter:
         meter.status = "building the circuit"
-        return shots_of(launch(*build(), backend, sampler, seed, meter))
+        return read_shots(launch(*build(), backend, sampler, np.random.default_rng(seed), meter))

@@ -30,6 +30,7 @@ LATENCY = 600e-9
 _MAX_PLACEMENTS = 20_000
 _MAX_SEARCH_STEPS = 10**6
 _CERTAIN = 1 - 1e-9  # a broken gate reports an error of 1
+_UNCALIBRATED = 1e-3  # by which a gate with no calibration counts as worse than the worst
 _STANDARD_ERRORS = 5  # by which a peak must top the background to stand out
 
 
@@ -61,14 +62,14 @@ def every_gate(
         if item.is_control_flow():
             for block in item.operation.blocks:
                 yield from every_gate(block, qubits)
-        elif qubits and item.name != "barrier":
+        elif qubits and item.name not in ("barrier", "break_loop"):
             yield item.name, qubits
 
 
 def idle_times(
     circuit: QuantumCircuit, target: Target
-) -> Iterator[tuple[CircuitInstruction, dict[int, float]]]:
-    """Yield each instruction, with the seconds for which its qubits have been idle before it.
+) -> Iterator[tuple[CircuitInstruction, dict[int, float], float]]:
+    """Yield each instruction, the seconds for which its qubits were idle before it, and its end.
 
     A qubit that nothing has touched is in |0⟩, where idling does no harm, and is left out.
     """
@@ -82,7 +83,7 @@ def idle_times(
             duration = 0.0
         else:
             known |= dict.fromkeys(item.clbits, start + duration + LATENCY)
-        yield item, {qubit: start - free[qubit] for qubit in qubits if qubit in free}
+        yield item, {q: start - free[q] for q in qubits if q in free}, start + duration
         free |= {q: start + duration for q in qubits if q in free or item.name != "barrier"}
 
 
@@ -92,7 +93,7 @@ def with_idle_time(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
         return circuit
     result = circuit.copy_empty_like()
     step = target.dt and target.dt * target.granularity
-    for item, idle in idle_times(circuit, target):
+    for item, idle, _ in idle_times(circuit, target):
         for qubit, seconds in idle.items():
             length = round(seconds / step) * target.granularity if step else seconds
             if length:
@@ -149,12 +150,15 @@ class Faults:
         for name, qubits in every_gate(circuit):
             self._gates[qubits][measure if name == "measure" else name] += 1
         self._idle: dict[int, float] = defaultdict(float)
-        for _, idle in idle_times(circuit, target):
+        #: The seconds that one shot takes.
+        self.duration = 0.0
+        for _, idle, end in idle_times(circuit, target):
+            self.duration = max(self.duration, end)
             for qubit, seconds in idle.items():
                 self._idle[qubit] += seconds
         self._used = sorted({qubit for qubits in self._gates for qubit in qubits})
         self._groups = sorted({*self._gates, *((qubit,) for qubit in self._used)})
-        self._decay = _decay_rates(target)
+        self._decay, self._unknown_errors = _decay_rates(target), _unknown_errors(target)
         self._cost = functools.cache(self._group_cost)
 
     def best_layout(self) -> tuple[list[int] | None, float]:
@@ -184,7 +188,8 @@ class Faults:
             ways = [
                 w for w in (places, places[::-1]) if self._target.instruction_supported(name, w)
             ]
-            error = (calibrated(self._target, name, ways[0]).error or 0.0) if ways else 1.0
+            error = calibrated(self._target, name, ways[0]).error if ways else 1.0
+            error = self._unknown_errors.get(name, 0.0) if error is None else error
             cost -= count * math.log1p(-min(error, _CERTAIN))
         return cost
 
@@ -223,6 +228,15 @@ def _decay_rates(target: Target) -> dict[int, float]:
     qubits = dict(enumerate(target.qubit_properties or []))
     rates = {i: 1 / (4 * q.t1) + 1 / (2 * q.t2) for i, q in qubits.items() if q and q.t1 and q.t2}
     return dict.fromkeys(qubits, max(rates.values(), default=0.0)) | rates
+
+
+def _unknown_errors(target: Target) -> dict[str, float]:
+    """Return the error to assume of a gate that has none, where others of its name have one."""
+    errors = {
+        name: [item.error for item in target[name].values() if item and item.error is not None]
+        for name in target
+    }
+    return {name: max(known) + _UNCALIBRATED for name, known in errors.items() if known}
 
 
 def peak_stands_out(faultless: float, shots: int, decoder: Decoder) -> bool:

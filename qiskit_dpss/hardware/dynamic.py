@@ -39,9 +39,14 @@ def reset_by_conditional_x(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def switch_by_conditionals(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Replace each ``switch`` whose cases change no bit by one conditional for each case."""
+    """Replace each ``switch`` whose cases change no bit by one conditional for each case.
+
+    A conditional that does nothing is dropped: Aer would take it to act on the whole chip.
+    """
     result = circuit.copy_empty_like()
     for item in circuit.data:
+        if item.name == "if_else" and not any(block.data for block in item.operation.blocks):
+            continue
         if item.name != "switch_case" or any(isinstance(w, Clbit) for w in changed_wires(item)):
             result.append(item, copy=False)
             continue
@@ -68,13 +73,13 @@ def _selecting(
 
 
 def with_fast_measurements(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-    """Give a transpiled circuit the faster measurement, and decouple its idle qubits."""
+    """Give a transpiled circuit the faster measurement in mid-circuit."""
     from qiskit_ibm_runtime.transpiler.passes import ConvertToMidCircuitMeasure
 
-    return _decoupled(PassManager([ConvertToMidCircuitMeasure(target)]).run(circuit))
+    return PassManager([ConvertToMidCircuitMeasure(target)]).run(circuit)
 
 
-def _decoupled(circuit: QuantumCircuit) -> QuantumCircuit:
+def decoupled(circuit: QuantumCircuit) -> QuantumCircuit:
     """Echo the idle qubits through each measurement and the conditional that follows it.
 
     The device's compiler stretches the delays to fill the time between two barriers. IBM allows one

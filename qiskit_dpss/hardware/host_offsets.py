@@ -124,12 +124,12 @@ def _split_parameter(
 
 
 def _coins_can_go(qpe: QuantumCircuit, parts: Parts) -> bool:
-    """Say whether the coins can be told from the other gates, and nothing added reads them."""
+    """Say whether the coins can be told from the other gates, and nothing else uses their bits."""
     if qpe.num_identifiers or all(part.purpose != "coins" for part, _ in parts):
         return False
     outcome = set(register_of(qpe, REGISTER_NAME))
-    added = (item for part, item in parts if part.purpose in USERS)
-    return all(item.name != "store" and outcome.isdisjoint(item.clbits) for item in added)
+    others = (item for part, item in parts if part.purpose in (*USERS, "filter"))
+    return all(item.name != "store" and outcome.isdisjoint(item.clbits) for item in others)
 
 
 def _without_coins(

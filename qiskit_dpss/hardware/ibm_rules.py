@@ -9,6 +9,7 @@ from collections.abc import Hashable
 from qiskit.circuit import ClassicalRegister, ControlFlowOp, IfElseOp, QuantumCircuit
 from qiskit.circuit.classical import expr
 
+from qiskit_dpss.feedback import warn
 from qiskit_dpss.gates.nesting import unrolled_size
 from qiskit_dpss.hardware.calibration import every_gate
 
@@ -23,6 +24,7 @@ _OPERATORS = {
 
 #: The limits on one job, and what each gate adds to the last, as IBM documents them.
 _MAX_EXECUTIONS = 10**7
+_MAX_HOURS = 3
 _MAX_TWO_QUBIT_GATES = 5 * 10**6
 _MAX_CONTROL_INSTRUCTIONS = 26_800_000
 _CONTROL_INSTRUCTIONS = {"sx": 2, "x": 2, "cx": 5, "cz": 5, "ecr": 5, "measure": 10, "reset": 17}
@@ -121,6 +123,16 @@ def check_executions(shots: int) -> None:
         raise ValueError(
             f"shots rounds up to {shots} over all the offsets, but an IBM job takes at most "
             f"{_MAX_EXECUTIONS}; pass fewer shots."
+        )
+
+
+def warn_if_too_long(shots: int, seconds_each: float) -> None:
+    """Warn of a job that IBM would stop before its end. Its overheads are not known."""
+    if (hours := shots * seconds_each / 3600) > _MAX_HOURS:
+        warn(
+            f"This job would run for at least {hours:.2g} hours, and IBM stops one after "
+            f"{_MAX_HOURS}. Submit several, of shots={int(shots * _MAX_HOURS / hours / 2)} each, "
+            "and give the list of their results to decode."
         )
 
 

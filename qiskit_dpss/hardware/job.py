@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import math
+import time
+from typing import Any
 
 import numpy as np
 from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveResult, SamplerPubResult
-from qiskit.providers import BackendV2
+from qiskit.providers import BackendV2, JobStatus, JobTimeoutError
+from qiskit.providers.jobstatus import JOB_FINAL_STATES
 from qiskit_aer import AerError
 
+from qiskit_dpss import checks
 from qiskit_dpss.checks import SeedLike
 from qiskit_dpss.circuits.estimator import PhaseEstimator, labelled
 from qiskit_dpss.circuits.experiment import ExperimentLike
-from qiskit_dpss.circuits.record import register_of
-from qiskit_dpss.feedback import Progress
+from qiskit_dpss.circuits.record import record_of, register_of
+from qiskit_dpss.feedback import Progress, warn
 from qiskit_dpss.hardware.host_offsets import USERS, Sweep
 from qiskit_dpss.hardware.providers import (
     Destination,
@@ -23,7 +27,7 @@ from qiskit_dpss.hardware.providers import (
     check_run_arguments,
     start,
 )
-from qiskit_dpss.hardware.pub import fit, unpack
+from qiskit_dpss.hardware.pub import fit, job_metadata, unpack
 from qiskit_dpss.results.decoding import decode
 from qiskit_dpss.results.mapped_estimates import Estimate
 from qiskit_dpss.results.shots import REGISTER_NAME, Shots, read_run, read_shots
@@ -32,7 +36,12 @@ from qiskit_dpss.simulation.simulator import check_gate_by_gate, simulate
 _BATCH_EFFORT = 2**33  # multiplications in one batch of simulated shots, a few seconds
 _GATE_EFFORT = 2**12  # Aer's overhead for one gate, in multiplications
 _FEWEST_IN_BATCH = 128  # shots, to outweigh the start of a job
+_SLOWEST_POLL = 2.0  # seconds between two requests for the status of a job
 _IMPOSSIBLE_ZEROS = 40  # at so many random offsets, only one run in 10^12 reads 0 in every shot
+_STRETCHES = (
+    " Its idle qubits were decoupled with stretch delays, which IBM calls experimental; to run "
+    "without them, call submit with decoupling=False."
+)
 
 
 class EstimationJob:
@@ -47,63 +56,98 @@ class EstimationJob:
         >>> from qiskit_dpss import SemiClassicalQPE, decode, submit
         >>> qpe = SemiClassicalQPE(TGate(), 6, state_preparation=XGate())
         >>> job = submit(qpe, shots=100, backend=AerSimulator(), seed=1)
-        >>> job.job_id() == job.provider_job.job_id()
+        >>> job.result(timeout=60).phase == decode(job.provider_job.result()).phase
         True
-        >>> job.result().phase == decode(job.provider_job.result()).phase
-        True
+        >>> job.status().name, job.done(), job.cancel()
+        ('DONE', True, False)
     """
 
+    #: The circuit that was sent, unless the default simulator ran it.
+    _sent: Sweep | None = None
+    _id_is_enough = True
+    _result: Any = None
+    _estimate: Estimate | None = None
+
     def __init__(
-        self, provider_job: ProviderJob, sent: Sweep | None = None, *, guessed_target: bool = False
+        self,
+        provider_job: ProviderJob,
+        sent: Sweep | None = None,
+        *,
+        guessed_target: bool = False,
+        id_is_enough: bool = True,
     ) -> None:
+        self._id_is_enough = id_is_enough
         self._provider_job, self._sent, self._guessed_target = provider_job, sent, guessed_target
 
     @property
     def provider_job(self) -> ProviderJob:
-        """The sampler's or backend's own job, for its status, its raw result, or to cancel it."""
+        """The sampler's or backend's own job, for its raw result or its metrics."""
         return self._provider_job
 
     def job_id(self) -> str:
         """Return the id of the provider's job."""
         return self._provider_job.job_id()
 
-    def result(self) -> Estimate:
-        """Wait for the job, and return the estimate that :func:`decode` gives.
+    def status(self) -> JobStatus:
+        """Return the job's status, as a ``qiskit.providers.JobStatus`` for every provider."""
+        status = JobStatus.DONE if self._result is not None else self._provider_job.status()
+        if isinstance(status, str):
+            return JobStatus.__members__.get(status, JobStatus.RUNNING)
+        return status
 
-        An interrupt or a dropped connection does not cancel the job. The exception then names the
-        job's id, and this method can be called again.
+    def done(self) -> bool:
+        """Return whether the job has run to its end, so that :meth:`result` will not wait."""
+        return self.status() is JobStatus.DONE
+
+    def cancel(self) -> bool:
+        """Cancel the job, unless it has ended. A local simulator cannot stop once it has begun.
+
+        Returns:
+            Whether the job is now cancelled.
+        """
+        if self.status() not in JOB_FINAL_STATES:
+            self._provider_job.cancel()
+        return self.status() is JobStatus.CANCELLED
+
+    def result(self, timeout: float | None = None) -> Estimate:
+        """Wait for the job, and return the estimate that :func:`decode` gives. It is then kept.
+
+        A time-out, an interrupt or a dropped connection does not cancel the job. The exception
+        then names the job's id, and this method can be called again.
+
+        Args:
+            timeout: The most seconds to wait for the job to end. The default is no limit.
 
         Returns:
             An estimate of whichever quantity the experiment was built for.
 
         Raises:
+            TimeoutError: If the time runs out. It is also Qiskit's ``JobTimeoutError``.
             ValueError: If the sampler could not run the circuit, or no shot is usable.
+            Exception: The provider's own, if the job failed or was cancelled.
         """
-        return decode(shots_of(self))
+        if timeout is not None:
+            timeout = checks.between("timeout", timeout, 0, math.inf)
+        if self._estimate is None:
+            shots: Any = self._shots(timeout)
+            self._estimate = decode(shots)
+        return self._estimate
 
     def __repr__(self) -> str:
         return f"<EstimationJob {self.job_id()!r}>"
 
-    def _wait(self) -> Shots:
+    def _shots(self, timeout: float | None = None) -> Shots:
+        """Wait for the job, and return its shots with the metadata of the circuit that was sent."""
         if self._sent is None:
             return read_shots(self._provider_job.result())
-        advice = (
-            f"Job {self.job_id()} was submitted, and this has not cancelled it. If it has not "
-            "failed, carry on in any process with "
-            f"qiskit_dpss.decode(service.job({self.job_id()!r}).result()), or call result() again "
-            "on the job that submit returned."
-        )
-        try:
-            with _advising(advice):
-                result = self._provider_job.result()
-        except AerError as error:
-            if not self._guessed_target:
-                raise
+        if self._result is None:
+            self._result = self._fetch(timeout)
+        if self._result is None:
             raise ValueError(
-                f"sampler could not run the circuit ({error}); pass the backend that it was made "
-                "from as backend=, so that the circuit is transpiled for it."
-            ) from error
-        shots = read_run(result, self._sent.circuit)
+                f"Job {self.job_id()} has no result left. That of a private job can be read only "
+                "once; pass what was read then to decode."
+            )
+        shots = read_run(self._result, self._sent.circuit)
         outcome = dict(shots.registers)[REGISTER_NAME]
         if self._sent.num_bindings >= _IMPOSSIBLE_ZEROS and not outcome.array.any():
             raise ValueError(
@@ -112,10 +156,48 @@ class EstimationJob:
             )
         return shots
 
+    def _fetch(self, timeout: float | None) -> Any:
+        began = time.monotonic()
+        try:
+            # Few providers' result() takes a time-out, so ask for the status, ever less often.
+            while timeout is not None and (status := self.status()) not in JOB_FINAL_STATES:
+                if (waited := time.monotonic() - began) >= timeout:
+                    raise _TimeoutError(f"The job is still {status.name} after {timeout:g} s.")
+                time.sleep(min(waited / 10 + 0.01, _SLOWEST_POLL, timeout - waited))
+            return self._provider_job.result()
+        except AerError as error:
+            way_out = "pass a fake backend itself as backend=, and leave sampler out"
+            if self._guessed_target:
+                way_out = "pass the backend that it was made from as backend=, to transpile for"
+            raise ValueError(
+                f"The sampler could not run the circuit ({error}); {way_out}."
+            ) from error
+        except (Exception, KeyboardInterrupt) as error:
+            _advise(error, self._way_on(error))
+            raise
 
-def shots_of(job: EstimationJob) -> Shots:
-    """Wait for a job, and return its shots with the metadata of the circuit that was sent."""
-    return job._wait()  # noqa: SLF001
+    def _way_on(self, error: BaseException) -> str:
+        name, status = self.job_id(), None
+        if not _is_cut_off(error):
+            with contextlib.suppress(Exception):
+                status = self.status()
+        if status is JobStatus.CANCELLED:
+            return f"Job {name} was cancelled."
+        if status is JobStatus.ERROR:
+            return f"Job {name} has failed." + _STRETCHES * bool(
+                self._sent and self._sent.circuit.num_stretches
+            )
+        elsewhere = (
+            f", or carry on in any process with qiskit_dpss.decode(service.job({name!r}).result())"
+        )
+        return (
+            f"Job {name} was submitted, and this has not cancelled it. If it has not failed, call "
+            f"result() again on the job that submit returned{elsewhere * self._id_is_enough}."
+        )
+
+
+class _TimeoutError(JobTimeoutError, TimeoutError):
+    """Providers raise one or the other, so this is both."""
 
 
 def submit(
@@ -125,6 +207,7 @@ def submit(
     backend: BackendV2 | None = None,
     sampler: BaseSamplerV2 | None = None,
     seed: SeedLike = None,
+    decoupling: bool = True,
 ) -> EstimationJob:
     """Submit an experiment as one job, and return without waiting for it.
 
@@ -142,6 +225,8 @@ def submit(
         sampler: A ``SamplerV2``. Pass ``backend`` too if the sampler does not expose its own.
         seed: An integer or a ``numpy.random.Generator``, for the transpiler, the offsets and the
             simulator. Different seeds give independent runs. A sampler keeps its own seed.
+        decoupling: Whether an IBM device with ``measure_2`` decouples its idle qubits. That takes
+            ``stretch`` delays, which IBM calls experimental.
 
     Returns:
         The job, whose ``result()`` is the estimate.
@@ -152,7 +237,8 @@ def submit(
             the job is past IBM's limits. Nothing has been submitted then.
 
     Warns:
-        UserWarning: Before submitting, if the calibration says that the peak will not stand out.
+        UserWarning: Before submitting, if the calibration says that the peak will not stand out,
+            if IBM would stop the job for its length, or if its id will not be enough to decode it.
 
     Example:
         >>> from qiskit.quantum_info import SparsePauliOp
@@ -166,9 +252,20 @@ def submit(
         True
     """
     check_run_arguments(backend, sampler, seed)
+    decoupling = checks.flag("decoupling", decoupling)
     qpe, shots = unpack(experiment, shots)
-    meter = Progress(enabled=False)
-    return launch(qpe, shots, backend, sampler, seed, meter, every_register=True)
+    rng, meter = np.random.default_rng(seed), Progress(enabled=False)
+    if backend is not None or sampler is not None:
+        return launch(qpe, shots, backend, sampler, rng, meter, decoupling)
+    # The user can see this job's raw result, so it must be whole.
+    metadata = job_metadata(qpe, record_of(qpe).powers, rng)
+    if _has_added_bits(qpe):  # a spectrum gives only the outcome
+        check_gate_by_gate(qpe, shots)
+        job = EstimationJob(FinishedJob(_simulate_gates(qpe, shots, rng, meter)))
+    else:
+        job = launch(qpe, shots, None, None, rng, meter)
+    job.provider_job.result()[0].metadata["circuit_metadata"] |= metadata
+    return job
 
 
 def launch(
@@ -176,31 +273,38 @@ def launch(
     shots: int,
     backend: BackendV2 | None,
     sampler: BaseSamplerV2 | None,
-    seed: SeedLike,
+    rng: np.random.Generator,
     meter: Progress,
-    *,
-    every_register: bool = False,
+    decoupling: bool = True,
 ) -> EstimationJob:
-    """Do the work of :func:`submit` on checked arguments, reporting to ``meter``."""
-    rng = np.random.default_rng(seed)
+    """Start a job from checked arguments, reporting to ``meter``."""
     if backend is None and sampler is None:
-        if every_register and _has_added_bits(qpe):  # a spectrum gives only the outcome
-            check_gate_by_gate(qpe, shots)
-            result = None
-        else:
-            result = simulate(qpe, shots, rng, meter)
-        return EstimationJob(FinishedJob(result or _simulate_gates(qpe, shots, rng, meter)))
+        result = simulate(qpe, shots, rng, meter) or _simulate_gates(qpe, shots, rng, meter)
+        return EstimationJob(FinishedJob(result))
     where = Destination.of(backend, sampler)
     meter.status = "transpiling"
-    sweep = fit(qpe, shots, where, rng)
+    sweep = fit(qpe, shots, where, rng, decoupling)
+    if not where.returns_metadata:
+        way_out = "use a fixed offset, and " * bool(sweep.values)
+        warn(
+            "Braket keeps no metadata, so the job's id will not be enough for decode. Keep the job "
+            f"that submit returns, or {way_out}give the result to the decode of the circuit."
+        )
     meter.status = "submitting"
-    with _advising(
-        "No job id came back. A service may have taken the job all the same, so look among its "
-        "latest jobs before you submit again; qiskit_dpss.decode reads the result of any of them."
-    ):
+    try:
         job = start(sweep, where, rng)
+    except (Exception, KeyboardInterrupt) as error:
+        if _is_cut_off(error) and (sampler is not None or not where.is_simulated):
+            _advise(
+                error,
+                "No job id came back. A service may have taken the job all the same, so look "
+                "among its latest jobs before you submit again; qiskit_dpss.decode reads the "
+                "result of any of them.",
+            )
+        raise
     meter.status = f"waiting for job {job.job_id()}"
-    return EstimationJob(job, sweep, guessed_target=backend is None)
+    guessed = backend is None and not where.follows_ibm_rules
+    return EstimationJob(job, sweep, guessed_target=guessed, id_is_enough=where.returns_metadata)
 
 
 def _has_added_bits(qpe: PhaseEstimator) -> bool:
@@ -231,15 +335,16 @@ def _simulate_gates(
     return PrimitiveResult([SamplerPubResult(data, {"circuit_metadata": sweep.circuit.metadata})])
 
 
-@contextlib.contextmanager
-def _advising(advice: str) -> Iterator[None]:
-    """Add advice to whatever is raised, which keeps its type."""
-    try:
-        yield
-    except KeyboardInterrupt as interrupt:
-        interrupt.args = (advice,)
-        raise
-    except Exception as error:
-        if advice not in getattr(error, "__notes__", ()):
-            error.add_note(advice)
-        raise
+def _is_cut_off(error: BaseException | None) -> bool:
+    """Say whether an interrupt or the network is behind an error, however a provider wraps it."""
+    while error is not None and not isinstance(error, KeyboardInterrupt | OSError):
+        error = error.__context__
+    return error is not None
+
+
+def _advise(error: BaseException, advice: str) -> None:
+    """Add advice to an error, which keeps its type."""
+    if isinstance(error, KeyboardInterrupt):
+        error.args = (advice,)
+    elif advice not in getattr(error, "__notes__", ()):
+        error.add_note(advice)

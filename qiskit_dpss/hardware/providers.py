@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import uuid
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -15,8 +16,11 @@ from qiskit_aer.backends.aerbackend import AerBackend
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from qiskit_dpss import checks
+from qiskit_dpss.feedback import warn
 from qiskit_dpss.hardware.calibration import noisy_simulator
 from qiskit_dpss.hardware.host_offsets import Sweep
+
+_IBM = "qiskit_ibm_runtime"
 
 
 def check_run_arguments(
@@ -33,6 +37,13 @@ def check_run_arguments(
     if sampler is not None and (isinstance(sampler, BackendV2) or not hasattr(sampler, "run")):
         raise TypeError(
             f"sampler is a {type(sampler).__name__}; pass a SamplerV2, or a backend as backend=."
+        )
+    # Aer can run what was transpiled for any device, and a fake device stands for the real one.
+    own = _backend_of(sampler)
+    if backend and own and not isinstance(own, AerBackend) and _device(own) != _device(backend):
+        raise ValueError(
+            f"backend is {backend.name!r}, but sampler runs on {own.name!r}, which would get a "
+            "circuit for the wrong device; leave backend out."
         )
 
 
@@ -51,18 +62,18 @@ class Destination:
     @property
     def follows_ibm_rules(self) -> bool:
         """Whether the backend is one of IBM's, real or fake."""
-        return _is_from_ibm(self.backend)
+        return _is_from(self.backend, _IBM)
 
     @property
     def is_ibm_device(self) -> bool:
         """Whether the shots come from IBM's hardware."""
-        return _is_ibm_device(self._runner)
+        return isinstance(self._runner, getattr(sys.modules.get(_IBM), "IBMBackend", ()))
 
     @property
     def is_simulated(self) -> bool:
         """Whether the shots are known to come from a simulator."""
         runner = self._runner
-        fake = _is_from_ibm(runner) and not _is_ibm_device(runner)
+        fake = _is_from(runner, _IBM) and not self.is_ibm_device
         local = AerBackend, GenericBackendV2, AerSampler, StatevectorSampler
         return fake or isinstance(runner, local)
 
@@ -70,6 +81,19 @@ class Destination:
     def max_circuits(self) -> int | None:
         """The most bindings in one job. IBM's sampler takes any number."""
         return None if self.follows_ibm_rules else self.backend.max_circuits
+
+    @property
+    def rep_delay(self) -> float:
+        """The seconds for which one of IBM's devices rests between two shots."""
+        execution = getattr(getattr(self.sampler, "options", None), "execution", None)
+        chosen = getattr(execution, "rep_delay", None)
+        default = getattr(self.backend.configuration(), "default_rep_delay", None)
+        return chosen if isinstance(chosen, float) else default or 0.0
+
+    @property
+    def returns_metadata(self) -> bool:
+        """Whether a job's id should be enough to decode it. Braket's tasks hold no metadata."""
+        return not _is_from(self.backend, "qiskit_braket_provider")
 
     @property
     def _runner(self) -> BackendV2 | BaseSamplerV2:
@@ -84,14 +108,13 @@ def _backend_of(sampler: BaseSamplerV2 | None) -> BackendV2 | None:
     return backend if isinstance(backend, BackendV2) else None
 
 
-# The runtime is an optional dependency, so its classes are known by name.
-def _is_from_ibm(runner: object) -> bool:
-    return any(kind.__module__.startswith("qiskit_ibm_runtime") for kind in type(runner).__mro__)
+def _device(backend: BackendV2) -> str:
+    return backend.name.removeprefix("fake_").removeprefix("ibm_")
 
 
-def _is_ibm_device(runner: object) -> bool:
-    names = (kind.__name__ for kind in type(runner).__mro__)
-    return _is_from_ibm(runner) and "IBMBackend" in names
+def _is_from(value: object, package: str) -> bool:
+    """Say whether a value's class is an optional package's, without importing that."""
+    return any(kind.__module__.startswith(package) for kind in type(value).__mro__)
 
 
 class ProviderJob(Protocol):
@@ -102,6 +125,12 @@ class ProviderJob(Protocol):
 
     def result(self) -> Any:
         """Wait for the job, and return its result."""
+
+    def status(self) -> JobStatus | str:
+        """Return the job's status, or its name."""
+
+    def cancel(self) -> Any:
+        """Ask for the job to be cancelled."""
 
 
 class FinishedJob(JobV1):
@@ -131,6 +160,7 @@ def start(sweep: Sweep, where: Destination, rng: np.random.Generator) -> Provide
 
         sampler = SamplerV2(backend)
     if sampler is None:
+        _warn_of_tasks(sweep, where)
         # Aer seeds shot s with seed + s, so nearby seeds would share shots. Scattered ones do not.
         return _start_on_backend(sweep, backend, {"seed_simulator": int(rng.integers(2**62))})
     if isinstance(sampler, BackendSamplerV2) and "memory" not in sampler.backend.options:
@@ -139,15 +169,34 @@ def start(sweep: Sweep, where: Destination, rng: np.random.Generator) -> Provide
         return _start_on_backend(
             sweep, sampler.backend, options | (sampler.options.run_options or {})
         )
+    own = _backend_of(sampler)
+    if _is_from(sampler, _IBM) and _is_fake(own) and "store" in sweep.circuit.count_ops():
+        # Aer takes a store to act on every qubit, so this sampler would simulate the whole chip.
+        seed = sampler.options.simulator.seed_simulator
+        return _start_on_backend(
+            sweep, own, {"seed_simulator": seed if type(seed) is int else None}
+        )
     if isinstance(sampler, StatevectorSampler) and sweep.values and sampler.seed is not None:
         # It would start every binding from the same seed, unless the seed is a generator.
         sampler = StatevectorSampler(seed=np.random.default_rng(sampler.seed))
     return sampler.run([sweep.pub()])
 
 
+def _is_fake(backend: BackendV2 | None) -> bool:
+    return backend is not None and type(backend).run.__module__.startswith(f"{_IBM}.fake_provider")
+
+
+def _warn_of_tasks(sweep: Sweep, where: Destination) -> None:
+    if not where.returns_metadata and (count := sweep.num_bindings) > 1:
+        warn(
+            f"Each offset is a circuit of its own, so Braket may run and bill {count} tasks; pass "
+            "sampler=BraketSampler(backend) too, which sends them together, or use a fixed offset."
+        )
+
+
 def _start_on_backend(sweep: Sweep, backend: BackendV2, options: dict[str, Any]) -> ProviderJob:
     circuit, values, shots = sweep.pub()
-    if type(backend).run.__module__.startswith("qiskit_ibm_runtime.fake_provider"):
+    if _is_fake(backend):
         backend, circuit = noisy_simulator(backend.target, circuit)
     options = options | {"shots": shots} | ({"memory": True} if "memory" in backend.options else {})
     if values is None:

@@ -2,35 +2,42 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from qiskit import transpile
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
+from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_dpss import checks, limits
 from qiskit_dpss.checks import SeedLike
 from qiskit_dpss.circuits.coherent_qpe import measured
-from qiskit_dpss.circuits.estimator import PhaseEstimator
+from qiskit_dpss.circuits.estimator import Blueprint, PhaseEstimator
 from qiskit_dpss.circuits.experiment import DEFAULT_SHOTS, ExperimentLike
 from qiskit_dpss.circuits.record import record_of
 from qiskit_dpss.feedback import warn
-from qiskit_dpss.gates.nesting import unrolled_size
+from qiskit_dpss.gates.nesting import Fold, is_wrapper, unrolled_size
 from qiskit_dpss.hardware import ibm_rules
 from qiskit_dpss.hardware.calibration import Faults, peak_stands_out, with_idle_time
 from qiskit_dpss.hardware.dynamic import (
     FAST_MEASURE,
+    decoupled,
     reset_by_conditional_x,
     switch_by_conditionals,
     with_fast_measurements,
 )
 from qiskit_dpss.hardware.host_offsets import Sweep, with_host_offsets
 from qiskit_dpss.hardware.providers import Destination, check_run_arguments
-from qiskit_dpss.results.shots import METADATA_KEY
+from qiskit_dpss.inputs.evolution import OpaqueEvolution
+from qiskit_dpss.inputs.powers import Powers
+from qiskit_dpss.results.shots import JOB_KEY, METADATA_KEY
 
 _DYNAMIC = ("if_else", "switch_case", "while_loop", "reset")
+_DIGITS = 9  # of an angle that count in a digest, since machines round differently
 _COHERENT = "use CoherentQPE, or coherent=True for an energy, amplitude or expectation value"
 
 
@@ -41,6 +48,7 @@ def sampler_pub(
     backend: BackendV2 | None = None,
     sampler: BaseSamplerV2 | None = None,
     seed: SeedLike = None,
+    decoupling: bool = True,
 ) -> tuple[QuantumCircuit, np.ndarray | None, int]:
     """Return what :func:`submit` would send, to inspect it or to submit it yourself.
 
@@ -54,6 +62,8 @@ def sampler_pub(
         backend: The backend to transpile for.
         sampler: The ``SamplerV2`` that will run the pub. Its backend is the default ``backend``.
         seed: An integer or a ``numpy.random.Generator``, for the transpiler and the offsets.
+        decoupling: Whether an IBM device with ``measure_2`` decouples its idle qubits. That takes
+            ``stretch`` delays, which IBM calls experimental.
 
     Returns:
         A pub for ``SamplerV2.run``: the transpiled circuit, its parameter values with one row for
@@ -67,7 +77,8 @@ def sampler_pub(
             the job is past IBM's limits.
 
     Warns:
-        UserWarning: If the calibration says that the peak will not stand out.
+        UserWarning: If the calibration says that the peak will not stand out, or that IBM
+            would stop the job for its length.
 
     Example:
         >>> from qiskit.circuit.library import TGate, XGate
@@ -81,9 +92,10 @@ def sampler_pub(
         0.8
     """
     check_run_arguments(backend, sampler, seed)
+    decoupling = checks.flag("decoupling", decoupling)
     qpe, shots = unpack(experiment, shots)
     rng = np.random.default_rng(seed)
-    sweep = fit(qpe, shots, Destination.of(backend, sampler), rng)
+    sweep = fit(qpe, shots, Destination.of(backend, sampler), rng, decoupling)
     if sweep.values and isinstance(sampler, StatevectorSampler) and isinstance(sampler.seed, int):
         raise ValueError(
             f"sampler has seed={sampler.seed}, from which it would start every offset anew, so the "
@@ -117,30 +129,41 @@ def runnable(name: str, qpe: object, shots: int) -> tuple[PhaseEstimator, int]:
     return measured(qpe), shots
 
 
-def fit(qpe: PhaseEstimator, shots: int, where: Destination, rng: np.random.Generator) -> Sweep:
+def fit(
+    qpe: PhaseEstimator,
+    shots: int,
+    where: Destination,
+    rng: np.random.Generator,
+    decoupling: bool = True,
+) -> Sweep:
     """Fit an estimator to a backend. The gates change, and its guarantees stay true."""
     blueprint = record_of(qpe)
     if blueprint.powers is not None:
         blueprint.powers.check_has_gates()
-    target = where.backend.target
+    target, job = where.backend.target, job_metadata(qpe, blueprint.powers, rng)
     sweep = with_host_offsets(qpe, blueprint, shots, rng, where.max_circuits)
     circuit = sweep.circuit
     if "if_else" in target:
         if where.follows_ibm_rules or "switch_case" not in target:
             circuit = switch_by_conditionals(circuit)
         circuit = reset_by_conditional_x(circuit)
-    _check_runs(circuit, where, sweep.decoder.coherent)
+    _check_runs(circuit, where, blueprint)
+    executions = sweep.num_bindings * sweep.shots_each
     if where.follows_ibm_rules:
-        ibm_rules.check_executions(sweep.num_bindings * sweep.shots_each)
+        ibm_rules.check_executions(executions)
         ibm_rules.check_ibm_rules(circuit)
         ibm_rules.check_two_qubit_gates(circuit)
     measure = FAST_MEASURE if where.is_ibm_device and FAST_MEASURE in target else "measure"
-    circuit, faultless = _transpiled(circuit, where.backend, measure, int(rng.integers(2**31)))
+    circuit, faultless, duration = _transpiled(
+        circuit, where.backend, measure, int(rng.integers(2**31))
+    )
     if measure == FAST_MEASURE:
         circuit = with_fast_measurements(circuit, target)
+        circuit = decoupled(circuit) if decoupling else circuit
     if where.follows_ibm_rules:
         ibm_rules.check_two_qubit_gates(circuit)
         ibm_rules.check_control_instructions(circuit)
+        ibm_rules.warn_if_too_long(executions, duration + where.rep_delay)
     if not peak_stands_out(faultless, shots, sweep.decoder):
         warn(
             f"By the calibration of {where.backend.name!r}, about {faultless:.2g} of the shots "
@@ -149,15 +172,22 @@ def fit(qpe: PhaseEstimator, shots: int, where: Destination, rng: np.random.Gene
         )
     if where.is_simulated:
         circuit = with_idle_time(circuit, target)
-    circuit.metadata = qpe.metadata | {METADATA_KEY: sweep.decoder.to_metadata()}
+    circuit.metadata = qpe.metadata | {METADATA_KEY: sweep.decoder.to_metadata()} | job
     return replace(sweep, circuit=circuit)
 
 
-def _check_runs(circuit: QuantumCircuit, where: Destination, is_coherent: bool) -> None:
+def _check_runs(circuit: QuantumCircuit, where: Destination, blueprint: Blueprint) -> None:
     backend = where.backend
+    loops = {"for_loop", "break_loop", "if_else"} <= set(backend.target)
+    if blueprint.filter is not None and (where.follows_ibm_rules or not loops):
+        raise ValueError(
+            f"With gap=, the circuit repeats its filter in a loop, which backend {backend.name!r} "
+            "cannot run. Leave gap out, to take the lowest of several shots; or run it on the "
+            "default simulator or on AerSimulator."
+        )
     dynamic = [name for name in _DYNAMIC if name in circuit.count_ops()]
     coherent = _COHERENT
-    if is_coherent:
+    if blueprint.decoder.coherent:
         coherent = "leave out to_clifford_t and resets, which make a CoherentQPE dynamic"
     if dynamic and isinstance(where.sampler, StatevectorSampler):
         raise ValueError(
@@ -184,12 +214,53 @@ def _check_runs(circuit: QuantumCircuit, where: Destination, is_coherent: bool) 
 
 def _transpiled(
     circuit: QuantumCircuit, backend: BackendV2, measure: str, seed: int
-) -> tuple[QuantumCircuit, float]:
-    """Return the circuit on the best qubits, and the share of shots that should have no fault."""
+) -> tuple[QuantumCircuit, float, float]:
+    """Return the circuit on the best qubits, its share of faultless shots, and its duration."""
     # Level 2 deletes rotations near 1e-6, which add up over the repeats of a Trotter step.
     options = {"optimization_level": int(backend.coupling_map is not None), "seed_transpiler": seed}
     routed = transpile(circuit, backend, **options)
-    layout, faultless = Faults(routed, backend.target, measure).best_layout()
+    faults = Faults(routed, backend.target, measure)
+    layout, faultless = faults.best_layout()
     if layout is not None:
         routed = transpile(routed, backend, initial_layout=layout, **options)
-    return routed, faultless
+    return routed, faultless, faults.duration
+
+
+def job_metadata(
+    qpe: QuantumCircuit, powers: Powers | None, rng: np.random.Generator
+) -> dict[str, Any]:
+    """Return what tells one experiment from another, and one seed from another, in any process."""
+
+    def of_value(value: Any, fold: Fold[str]) -> Any:
+        if isinstance(value, QuantumCircuit):
+            place = {wire: index for index, wire in enumerate((*value.qubits, *value.clbits))}
+            return _digest(
+                [
+                    (
+                        of_gate(item, fold) if item.is_standard_gate() else fold(item.operation),
+                        [place[wire] for wire in item.qubits + item.clbits],
+                    )
+                    for item in value.data
+                ]
+            )
+        if isinstance(value, np.ndarray):
+            return _digest(((value + 0).round(_DIGITS) + 0).tobytes())
+        return round(value, _DIGITS) + 0 if isinstance(value, float) else str(value)
+
+    def of_gate(gate: Any, fold: Fold[str]) -> str:
+        held = [gate.definition] if is_wrapper(gate) else [gate.name, *getattr(gate, "params", ())]
+        return repr([of_value(value, fold) for value in held])
+
+    fold, held = Fold(of_gate), [qpe]
+    if isinstance(powers, OpaqueEvolution):  # its gates do not show the Hamiltonian
+        terms = powers.hamiltonian
+        if isinstance(terms, SparsePauliOp):
+            held += [terms.paulis.x + 2 * terms.paulis.z, terms.coeffs]
+        else:
+            held += [terms.indptr, terms.indices, terms.data]
+    circuit = _digest([of_value(value, fold) for value in held])
+    return {JOB_KEY: {"circuit": circuit, "seed": _digest(rng.bit_generator.state)}}
+
+
+def _digest(value: object) -> str:
+    return hashlib.blake2b(repr(value).encode(), digest_size=8).hexdigest()

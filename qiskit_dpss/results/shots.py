@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import numbers
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -23,6 +24,8 @@ _FLIPS = "measurement_flips."  # how an Executor names the twirling that is stil
 
 REGISTER_NAME = "outcome"
 METADATA_KEY = "qiskit_dpss"
+#: Under this key, a job's metadata holds digests of its circuit and its seed.
+JOB_KEY = "qiskit_dpss_job"
 
 #: Counts, bit strings, or any part of a job's result that holds the shots.
 ResultLike: TypeAlias = (
@@ -60,7 +63,8 @@ class Shots:
 
     def num_bits(self, clbits: ClbitsLike | None) -> int:
         """Return the width of the outcome, with nothing but its register's name to go by."""
-        bits = dict(self.registers).get(REGISTER_NAME) if clbits is None else self._pick(clbits)
+        named = dict(self.registers)
+        bits = named.get(REGISTER_NAME, named.get(None)) if clbits is None else self._pick(clbits)
         if bits is None:
             raise ValueError(
                 f"result has {self._listing()} but no register {REGISTER_NAME!r}; pass the indices "
@@ -80,6 +84,10 @@ class Shots:
         values = np.zeros(bits.array.shape[:-1], np.int64)
         for byte in np.moveaxis(bits.array, -1, 0):
             values = values << 8 | byte
+        wanted = (self.own_metadata(width, clbits) or {}).get("shots", values.size)
+        if values.size - wanted >= bits.num_shots:
+            # Twirling runs more shots at each offset. Spread those that count over all of them.
+            values = values[..., : math.ceil(wanted / bits.size)]
         return values & (1 << width) - 1
 
     def own_metadata(self, width: int, clbits: ClbitsLike | None) -> Any:
@@ -92,8 +100,6 @@ class Shots:
         else:
             ours = own.num_bits == width or all(b.num_bits != width for _, b in self.registers)
         return self.metadata.get(METADATA_KEY) if ours else None
-
-    stamp = own_metadata
 
     def _find(self, width: int) -> BitArray:
         fitting = [(name, bits) for name, bits in self.registers if bits.num_bits == width]
@@ -130,8 +136,10 @@ class Shots:
         return ", ".join(f"{name or 'unnamed'}[{bits.num_bits}]" for name, bits in self.registers)
 
 
-def read_shots(data: ResultLike | Shots, clbits: ClbitsLike | None = None) -> Shots:
+def read_shots(data: Any, clbits: ClbitsLike | None = None) -> Shots:
     """Normalise a result. The experiments of a ``Result`` count as bindings of one circuit."""
+    if hasattr(data, "provider_job"):  # an EstimationJob, which knows the circuit that it sent
+        return data._shots()  # noqa: SLF001
     if isinstance(data, Shots):
         return data
     if isinstance(data, PrimitiveResult):
@@ -146,10 +154,8 @@ def read_shots(data: ResultLike | Shots, clbits: ClbitsLike | None = None) -> Sh
         return Shots([(None, data)])
     if isinstance(data, Result):
         return _result(data)
-    if hasattr(data, "passthrough_data"):  # the result of IBM's Executor
-        items: list[Any] = list(data)
-        _check_single(len(items), "data[i]")
-        return Shots(_from_arrays(items[0]), {}, "{'outcome': data[0]['outcome'][i]}")
+    if hasattr(data, "passthrough_data"):
+        return _executor_result(data)
     if isinstance(data, Mapping):
         if data and all(isinstance(value, np.ndarray) and value.ndim for value in data.values()):
             return Shots(_from_arrays(data), {}, "{'outcome': data['outcome'][i]}")
@@ -159,7 +165,7 @@ def read_shots(data: ResultLike | Shots, clbits: ClbitsLike | None = None) -> Sh
         return Shots(_from_strings(_as_strings(list(data), clbits), [1] * len(data), []))
     raise TypeError(
         f"data is a {type(data).__name__}; pass counts, a list of bit strings, a BitArray, or a "
-        "SamplerV2 or backend job's result()."
+        "SamplerV2 or backend job's result(). For a job from submit, pass the job itself."
     )
 
 
@@ -185,10 +191,29 @@ def _data_bin(data: DataBin) -> Registers:
     return [(name, bits) for name, bits in data.items() if isinstance(bits, BitArray)]
 
 
+def _executor_result(result: Any) -> Shots:
+    """Read the result of IBM's Executor, where metadata travels apart from the circuit."""
+    _check_single(len(result), "data[i]")
+    passed = result.passthrough_data if isinstance(result.passthrough_data, Mapping) else {}
+    sampler = passed.get("post_processor", {})  # what a sampler that was built on it has left
+    registers = _from_arrays(result[0])
+    if sampler.get("twirling"):  # the first axis runs over the randomisations
+        registers = [
+            (name, BitArray(np.concatenate(list(bits.array), axis=-2), bits.num_bits))
+            for name, bits in registers
+        ]
+    (metadata,) = sampler.get("circuits_metadata") or [passed]
+    return Shots(registers, dict(metadata or {}), "{'outcome': data[0]['outcome'][i]}")
+
+
 def _result(result: Result) -> Shots:
-    header = result.results[0].header or {}
-    bits = _all_bits(result, header.get("memory_slots"))
-    names, sizes = zip(*header.get("creg_sizes") or [(None, 0)], strict=True)
+    """Read a backend's result. Braket's has no header, and IQM's has metadata among its data."""
+    data = _experiments(result)[0]
+    header = getattr(result.results[0], "header", None) or {}
+    key = next(iter(data.get("counts") or data["memory"]))
+    shown = [] if key.startswith("0x") else [(None, len(part)) for part in key.split()[::-1]]
+    names, sizes = zip(*header.get("creg_sizes") or shown or [(None, 0)], strict=True)
+    bits = _all_bits(result, header.get("memory_slots") or sum(sizes))
     registers: Registers = [(None, bits)]
     if sum(sizes) == bits.num_bits:
         spans = itertools.pairwise(itertools.accumulate(sizes, initial=0))
@@ -197,17 +222,28 @@ def _result(result: Result) -> Shots:
             for name, (start, end) in zip(names, spans, strict=True)
             if start < end
         ]
-    return Shots(registers, header.get("metadata") or {}, "data.get_counts(i)")
+    return Shots(
+        registers, header.get("metadata") or data.get("metadata") or {}, "data.get_counts(i)"
+    )
 
 
-def _all_bits(result: Result, width: int | None) -> BitArray:
+def _experiments(result: Result) -> list[dict[str, Any]]:
+    found: list[dict[str, Any]] = [item.data.to_dict() if item else {} for item in result.results]
+    if not found or not all(data.get("memory") or data.get("counts") for data in found):
+        raise ValueError(
+            f"data lacks the shots of a circuit, and its job's status is {result.status!r}; pass "
+            "the result of a job that succeeded, for a circuit with measurements."
+        )
+    return found
+
+
+def _all_bits(result: Result, width: int) -> BitArray:
     """Return every clbit of every shot, with an axis for the experiments if there are several."""
-    runs = [_keys_of_shots(result.data(index)) for index in range(len(result.results))]
+    runs = [_keys_of_shots(data) for data in _experiments(result)]
     if len({len(run) for run in runs}) > 1:
         _check_single(len(runs), "data.get_counts(i)")
     keys = [key.replace(" ", "") for run in runs for key in run]
     values = [int(key, 16 if key.startswith("0x") else 2) for key in keys]
-    width = width or (0 if keys[0].startswith("0x") else len(keys[0]))
     bits = BitArray.from_samples(values, max(width, max(values).bit_length(), 1))
     rows = bits.array.reshape(len(runs), len(runs[0]), -1)
     return BitArray(rows if len(runs) > 1 else rows[0], bits.num_bits)
@@ -217,10 +253,8 @@ def _keys_of_shots(data: Mapping[str, Any]) -> list[str]:
     keys = data.get("memory")
     if not keys:
         # The last binding may be cut short, so the order must not depend on the outcomes.
-        keys = sorted(Counter(data.get("counts")).elements())
+        keys = sorted(Counter(data["counts"]).elements())
         np.random.default_rng(0).shuffle(keys)
-    if not keys:
-        raise ValueError("data holds no shots; run the circuit with measurements.")
     return keys
 
 

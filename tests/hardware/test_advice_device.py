@@ -1,8 +1,11 @@
 """Each refusal of the running code names a way out, and that way works."""
 
+import re
+import warnings
+
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Parameter
+from qiskit.circuit import ClassicalRegister, Parameter
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import PhaseGate, XGate
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
@@ -10,7 +13,8 @@ from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeMiami, FakeTorino
 
 from qiskit_dpss import (
     CoherentQPE,
@@ -25,7 +29,7 @@ from qiskit_dpss import (
     submit,
 )
 from qiskit_dpss.hardware import ibm_rules
-from tests.hardware.stand_ins import CountsBackend, phase_qpe
+from tests.hardware.common import CountsBackend, phase_qpe
 
 QPE, AER, MANILA = phase_qpe(3), AerSimulator(), FakeManilaV2()
 COHERENT = CoherentQPE(PhaseGate(2.0), 3, state_preparation=XGate())
@@ -50,6 +54,14 @@ def repeated(bits, idle=0):
     unitary.cx(1, 0)
     state = "0" * idle + "01"
     return SemiClassicalQPE(unitary, bits, state_preparation=state, max_control_qubits=2)
+
+
+def with_a_store():
+    """Aer takes a store to act on every qubit."""
+    qpe = phase_qpe(3, max_control_qubits=2)
+    qpe.add_register(extra := ClassicalRegister(1, "extra"))
+    qpe.store(extra[0], True)
+    return qpe
 
 
 def hiding_counts():
@@ -80,6 +92,18 @@ RUNS = {
     "coherent=True": (
         lambda: run(energy(), backend=BasicSimulator()),
         lambda: run(energy(coherent=True), backend=BasicSimulator()),
+    ),
+    "Leave gap out": (
+        lambda: run(energy(overlap=0.9, gap=(2.5, 3.5)), backend=MANILA),
+        lambda: run(energy(overlap=0.9), backend=MANILA, sampler=AerSampler(seed=1)),
+    ),
+    "or on AerSimulator": (
+        lambda: run(energy(overlap=0.9, gap=(2.5, 3.5)), backend=BasicSimulator()),
+        lambda: run(energy(overlap=0.9, gap=(2.5, 3.5)), backend=AER),
+    ),
+    "pass a fake backend itself": (
+        lambda: run(with_a_store(), backend=FakeTorino(), sampler=AerSampler()),
+        lambda: run(with_a_store(), backend=FakeTorino()),
     ),
     "pass a larger backend": (
         lambda: run(repeated(3, idle=2), backend=MANILA),
@@ -112,6 +136,17 @@ def test_running(message):
         refused()
     low, high = advised().interval
     assert low < 2 < high
+
+
+def test_a_job_that_ibm_would_stop():
+    miami = FakeMiami()  # it rests for 4 ms between shots
+    with pytest.warns(UserWarning, match=r"3\.3 hours.*shots=(\d+) each") as caught:
+        sampler_pub(COHERENT, shots=3 * 10**6, backend=miami)
+    offered = int(re.search(r"shots=(\d+)", str(caught.pop(UserWarning).message))[1])
+    quicker = SamplerV2(miami, options={"execution": {"rep_delay": 0.001}})
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        sampler_pub(COHERENT, shots=offered, backend=miami)
+        sampler_pub(COHERENT, shots=3 * 10**6, sampler=quicker)
 
 
 def test_too_many_executions():

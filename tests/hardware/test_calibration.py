@@ -1,13 +1,12 @@
-"""Waits, the choice of qubits, and what only a real device gets."""
+"""Idle time, the choice of qubits, and what the calibration warns of."""
 
-import itertools
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import ClassicalRegister, Delay, IfElseOp, Measure, Parameter
-from qiskit.circuit.classical import expr
 from qiskit.circuit.library import CZGate, PhaseGate, RZGate, SXGate, XGate
 from qiskit.providers import QubitProperties
 from qiskit.quantum_info import SparsePauliOp
@@ -15,24 +14,20 @@ from qiskit.transpiler import InstructionProperties, Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_aer.primitives import SamplerV2 as AerSampler
+from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeKingston, FakeManilaV2
 
 from qiskit_dpss import (
     EnergyExperiment,
     SemiClassicalQPE,
-    check_ibm_rules,
     estimate_phase,
     sampler_pub,
     submit,
     to_clifford_t,
 )
 from qiskit_dpss.hardware.calibration import with_idle_time
-from tests.hardware.stand_ins import Service, misses, phase_qpe
+from tests.hardware.common import misses, phase_qpe
 from tests.oracles import plausible
-
-
-class IBMBackend(FakeKingston):
-    """Stands in for a device, which is known by this name."""
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +56,7 @@ def used(circuit):
     return {circuit.find_bit(qubit).index for item in circuit.data for qubit in item.qubits}
 
 
-def test_waits_against_a_timetable():
+def test_idle_time_against_a_timetable():
     circuit = QuantumCircuit(7, 1)
     circuit.x(0)
     circuit.cz(0, 1)  # ends at 100 ns
@@ -84,6 +79,21 @@ def test_bad_qubits_are_avoided(fault, good):
     circuit, _, _ = sampler_pub(qpe, backend=backend, seed=1)
     measured = {circuit.find_bit(i.qubits[0]).index for i in circuit if i.name == "measure"}
     assert (measured if fault == "readout" else used(circuit)) <= good
+
+
+@pytest.mark.parametrize("name", ["sx", "cz", "measure"])
+@pytest.mark.parametrize("good", [{0, 1, 2}, {4, 5, 6}])
+def test_a_gate_with_no_known_error_is_avoided(name, good):
+    target = line()
+    for qubits, known in list(target[name].items()):
+        if not good.issuperset(qubits):
+            target.update_instruction_properties(
+                name, qubits, InstructionProperties(known.duration)
+            )
+    circuit, _, _ = sampler_pub(
+        phase_qpe(4, max_control_qubits=2), backend=AerSimulator(target=target), seed=1
+    )
+    assert {circuit.find_bit(q).index for i in circuit if i.name == name for q in i.qubits} <= good
 
 
 def test_a_qubit_that_meets_no_other_is_placed_too():
@@ -145,48 +155,18 @@ def test_a_lopsided_readout_does_not_move_the_peak():
     assert plausible(np.sum(errors < 0), 1000, 0.5)
 
 
-def test_a_device_gets_fast_measurements_and_decoupling(tmp_path):
-    device, qpe = IBMBackend(), phase_qpe(4, max_control_qubits=2)
-    service = Service(tmp_path, device)
-    estimate = submit(qpe, shots=100, sampler=service, seed=1).result()
-    assert plausible(misses(estimate), 100, 0, 0.01)
-    ((circuit, _, _),) = service.pubs
-    check_ibm_rules(circuit)
-    assert (circuit.count_ops()["measure_2"], circuit.count_ops()["measure"]) == (3, 1)
-    assert set(circuit.count_ops()) <= {*device.operation_names, "barrier"}
-    barriers = [place for place, item in enumerate(circuit.data) if item.name == "barrier"]
-    assert len(barriers) == 6
-    stretches = []
-    for start, end in zip(barriers[::2], barriers[1::2], strict=True):
-        measure, conditional, *echoes = circuit.data[start + 1 : end]
-        assert (measure.name, conditional.name) == ("measure_2", "if_else")
-        for _, items in itertools.groupby(echoes, lambda item: item.qubits):
-            first, x, middle, y, last = items
-            assert (x.name, y.name) == ("x", "x")
-            assert [middle.params, last.params] == [[expr.mul(first.params[0], 2)], first.params]
-            stretches += first.params
-    assert len(set(stretches)) == len(stretches) == 6
-
-
-def test_a_simulator_of_a_device_gets_waits_instead():
-    circuit, _, _ = sampler_pub(phase_qpe(4), backend=IBMBackend(), sampler=AerSampler())
-    assert "delay" in circuit.count_ops()
-    assert "measure_2" not in circuit.count_ops()
-    assert not circuit.num_stretches
-
-
 @pytest.mark.slow
-def test_the_warning_comes_before_submitting_and_only_when_the_peak_is_lost(tmp_path):
+def test_the_warning_comes_before_submitting_and_only_when_the_peak_is_lost():
     unitary = QuantumCircuit(1)
     unitary.h(0)
     unitary.t(0)
     backend, deep = FakeManilaV2(), SemiClassicalQPE(unitary, 8, max_control_qubits=2)
-    service = Service(tmp_path, backend)
+    sampler = mock.Mock(spec=["run"])
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         with pytest.raises(UserWarning, match="peak may not stand out"):
-            submit(deep, shots=100, sampler=service)
-        assert not service.pubs
+            submit(deep, shots=100, backend=backend, sampler=sampler)
+        sampler.run.assert_not_called()
         estimate = estimate_phase(phase_qpe(5), shots=300, backend=backend, seed=1)
     assert abs(estimate.phase - 2.0) < estimate.half_width / 2
     with pytest.warns(UserWarning, match="fake_manila") as caught:
@@ -195,12 +175,17 @@ def test_the_warning_comes_before_submitting_and_only_when_the_peak_is_lost(tmp_
 
 
 @pytest.mark.slow
-def test_a_clifford_t_readout_by_switch_runs_on_a_large_chip(kingston):
-    qpe = to_clifford_t(phase_qpe(5, confidence=0.95), confidence=0.9)
-    assert {"switch_case", "store"} <= set(qpe.count_ops())
+@pytest.mark.parametrize(
+    ("through_sampler", "options"),
+    [(False, {"confidence": 0.9}), (True, {"confidence": 0.9}), (True, {"epsilon": 1e-2})],
+)
+def test_a_clifford_t_circuit_runs_on_a_large_chip(kingston, through_sampler, options):
+    qpe = to_clifford_t(phase_qpe(5, confidence=0.95), **options)
+    sampler = SamplerV2(kingston, options={"simulator": {"seed_simulator": 1}})
+    where = {"sampler": sampler} if through_sampler else {"backend": kingston}
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
-        estimate = estimate_phase(qpe, shots=200, backend=kingston, seed=1)
+        estimate = estimate_phase(qpe, shots=200, seed=1, **where)
     assert abs(estimate.phase - 2.0) < estimate.half_width / 2
 
 

@@ -1,5 +1,3 @@
-from unittest import mock
-
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
@@ -16,9 +14,12 @@ from qiskit_dpss import (
     SemiClassicalQPE,
     UnaryQPE,
     check_ibm_rules,
+    decode,
     estimate_phase,
+    sampler_pub,
+    submit,
 )
-from tests.hardware.stand_ins import phase_qpe
+from tests.hardware.common import phase_qpe
 from tests.oracles import circle_distance, plausible
 
 
@@ -42,7 +43,7 @@ def test_transpiled_circuit_obeys_the_rules_and_gives_the_phase(backends, name, 
     check_on(backends[name], phase_qpe(6), level)
 
 
-@pytest.mark.parametrize("dimension", [5, 40, 96, 448])
+@pytest.mark.parametrize("dimension", [5, 40, 96, 448, 720])
 def test_any_recyclable_dimension(backends, dimension):
     check_on(backends["torino"], phase_qpe(dimension=dimension), 2)
 
@@ -61,16 +62,6 @@ def test_heavy_hex_needs_no_swap(backends, dimension, options):
     routed = transpile(qpe, backends["torino"], optimization_level=1, seed_transpiler=1)
     free = transpile(qpe, basis_gates=["cz", "rz", "sx", "if_else"], optimization_level=1)
     assert routed.count_ops()["cz"] == free.count_ops()["cz"]
-
-
-def test_a_device_is_reached_through_the_runtime_sampler():
-    class IBMBackend(FakeManilaV2):  # stands in for a device, which only that sampler can run
-        pass
-
-    with mock.patch("qiskit_ibm_runtime.SamplerV2", wraps=SamplerV2) as sampler:
-        estimate = estimate_phase(phase_qpe(3), backend=IBMBackend(), shots=200, seed=1)
-    sampler.assert_called_once()
-    assert len(estimate.samples) == 200
 
 
 @pytest.mark.parametrize("method", ["trotter", "qubitization"])
@@ -94,6 +85,13 @@ def test_noisy_runs(backends):
         assert abs(estimate.phase - 2.0) < qpe.half_width / 2
         misses = np.sum(circle_distance(estimate.samples, 2.0) > qpe.half_width)
         assert not plausible(misses, 500, 0.01), "the noise model was not applied"
+
+
+def test_several_odd_digits_on_a_fake_device(backends):
+    qpe = phase_qpe(dimension=72, confidence=0.95)
+    job = submit(qpe, shots=256, backend=backends["boston"], seed=1)
+    check_ibm_rules(sampler_pub(qpe, backend=backends["boston"], seed=1)[0])
+    assert abs(decode(job.provider_job.result()).phase - 2.0) < qpe.half_width / 2
 
 
 def test_backends_that_cannot_run_the_circuit(backends):

@@ -1,5 +1,6 @@
 """The circuit that is sent does what the estimator does."""
 
+import functools
 import math
 from fractions import Fraction
 
@@ -11,6 +12,7 @@ from qiskit.circuit.classical import expr
 from qiskit.circuit.library import PhaseGate, XGate
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import SamplerV2 as AerSampler
 from scipy.stats import kstest
 
 from qiskit_dpss import (
@@ -20,6 +22,7 @@ from qiskit_dpss import (
     SemiClassicalQPE,
     UnaryQPE,
     check_ibm_rules,
+    decode,
     estimate_phase,
     sampler_pub,
     submit,
@@ -27,7 +30,7 @@ from qiskit_dpss import (
 )
 from qiskit_dpss.hardware.dynamic import reset_by_conditional_x, switch_by_conditionals
 from tests.compatibility.test_release import RECORDS, holds_the_answer, unpickled
-from tests.hardware.stand_ins import misses, phase_qpe
+from tests.hardware.common import misses, phase_qpe
 from tests.oracles import FALSE_ALARM, exact_law, plausible
 
 WALK = QubitizedWalk.from_hamiltonian(SparsePauliOp(["X", "Z"], [0.6, 0.8]))
@@ -56,6 +59,7 @@ def offsets_of(circuit):
     [
         (SemiClassicalQPE, PhaseGate(2.0), 8),
         (SemiClassicalQPE, PhaseGate(2.0), 6),
+        (functools.partial(SemiClassicalQPE, confidence=0.95), PhaseGate(2.0), 72),
         (SemiClassicalQPE, WALK, 8),
         (UnaryQPE, PhaseGate(2.0), 5),
         (UnaryQPE, WALK, 6),
@@ -102,7 +106,7 @@ def test_a_fixed_offset_stays():
     for qpe in (phase_qpe(3, offset=0.2), CoherentQPE(PhaseGate(2.0), 3, offset=0.2)):
         circuit, values, shots = sampler_pub(qpe, shots=500)
         assert (values, shots) == (None, 500)
-        assert circuit.metadata == qpe.metadata
+        assert circuit.metadata.items() >= qpe.metadata.items()
 
 
 def composed():
@@ -143,6 +147,7 @@ def unary(preparation):
             ).assign_parameters([2.0]),
             True,
         ),
+        (lambda: phase_qpe(dimension=720), True),
         (lambda: unary("post_selected"), True),
         (lambda: unary("repeat_until_success"), True),
         (lambda: to_clifford_t(phase_qpe(3), epsilon=1e-3), False),
@@ -155,6 +160,17 @@ def test_every_kind_of_estimator_runs(build, drawn):
     assert (estimate.half_width, estimate.confidence) == (qpe.half_width, qpe.confidence)
     assert len(estimate.samples) + estimate.num_discarded == 100
     assert plausible(misses(estimate), len(estimate.samples), 0, 1 - qpe.confidence)
+
+
+@pytest.mark.parametrize("method", ["exact", "qubitization"])
+@pytest.mark.parametrize("where", [{"backend": AerSimulator()}, {"sampler": AerSampler(seed=1)}])
+def test_a_filter_keeps_its_coins_and_finds_the_weak_ground_state(method, where):
+    options = {"precision": 0.2, "overlap": 0.09, "gap": (-0.5, 0.5), "method": method}
+    experiment = EnergyExperiment({"X": 0.6, "Z": 0.8}, "0", **options)
+    job = submit(experiment, shots=12, seed=1, **where)
+    for estimate in (job.result(), decode(job.provider_job.result())):
+        wrong = np.sum(np.abs(estimate.samples + 1) > 0.2) + estimate.num_discarded
+        assert plausible(wrong, 12, 0, 0.01)
 
 
 @pytest.mark.parametrize(

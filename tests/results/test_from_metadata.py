@@ -159,7 +159,7 @@ def test_phase_results_of_the_first_release_decode_alone(name):
     assert estimate.interval == pytest.approx(run["interval"])
     assert estimate.confidence == pytest.approx(run["estimate"]["confidence"])
     if name in ("kaiser", "sine", "uniform", "custom", "clifford_t"):
-        with pytest.raises(ValueError, match="0.1.0"):
+        with pytest.raises(ValueError, match=r"0\.1\.0"):
             estimate.density([2.0], 2.0)
     else:
         density = estimate.density([estimate.phase + 0.01], estimate.phase).item()
@@ -189,8 +189,8 @@ def test_damaged_and_newer_metadata():
     for bad in damaged:
         with pytest.raises(ValueError, match=r"is damaged|release 0.1.0|pass the values"):
             decode(as_result([[3]], 3, bad))
-    with pytest.raises(ValueError, match=r"format 3, from a later release.*upgrade"):
-        decode(as_result([[3]], 3, {"format": 3}))
+    with pytest.raises(ValueError, match=r"format 99, from a later release.*upgrade"):
+        decode(as_result([[3]], 3, {"format": 99}))
 
 
 def test_shared_offsets_are_not_taken_as_independent_for_the_lowest_sample():
