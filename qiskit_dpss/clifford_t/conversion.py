@@ -108,7 +108,7 @@ def to_clifford_t(
         (True, True)
     """
     accuracy = Accuracy.of(confidence, epsilon, max_infidelity, method, seed)
-    original = Original.of(elementary.check_circuit(circuit))
+    original = Original.of(elementary.check_circuit(circuit), to_write=True)
     accuracy.check(circuit)
     if is_done(original, accuracy) and accuracy.is_set:
         return circuit.copy()

@@ -29,6 +29,7 @@ from qiskit_dpss import checks, limits
 from qiskit_dpss.gates import elementary, logical_and
 from qiskit_dpss.gates.conversions import as_circuit
 from qiskit_dpss.gates.nesting import Fold, check_written_size, loop_passes, unrolled_size
+from qiskit_dpss.qubitization.encoding import StatedGate
 
 #: The paper's circuit has special first sites on this many qubits.
 MIN_FORMULA_QUBITS = 4
@@ -58,6 +59,8 @@ class Tally:
     two_qubit_gates: int = 0
     toffolis: int = 0
     conditionals: int = 0
+    #: Those of the Toffolis that are the user's figure, and have no gates.
+    stated_toffolis: int = 0
     #: The ANDs that are undone by a measurement, and so by a conditional CZ.
     measured_ands: int = 0
     #: The conditionals that have more than one body.
@@ -211,6 +214,8 @@ def _elementary(operation: Any) -> Tally | None:
     item = CircuitInstruction(operation)
     if isinstance(operation, logical_and.PromisedToffoli):
         return _FOUR_T_AND if isinstance(operation, logical_and.ComputeAnd) else _MEASURED_AND
+    if isinstance(operation, StatedGate):
+        return Tally.total([(replace(_FOUR_T_AND, stated_toffolis=1), int(operation.params[0]))])
     if elementary.is_kept(item):
         pair = item.is_standard_gate() and operation.num_qubits == 2
         return Tally(operations=1, t_gates=int(elementary.is_t(item)), two_qubit_gates=int(pair))

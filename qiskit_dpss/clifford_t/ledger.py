@@ -18,6 +18,7 @@ from qiskit_dpss.clifford_t.counting import Rotation, Tally, tally
 from qiskit_dpss.clifford_t.rotations import gridsynth, mixed_fallback
 from qiskit_dpss.clifford_t.rotations.approximation import Approximation, Mixture
 from qiskit_dpss.gates.elementary import is_unbound
+from qiskit_dpss.qubitization.walk import WalkPowers
 
 #: The instructions of a circuit, in order, each after what it is for.
 Labelled: TypeAlias = list[tuple[Part, CircuitInstruction]]
@@ -36,14 +37,16 @@ class Original:
     items: Labelled = field(default_factory=list)
 
     @classmethod
-    def of(cls, circuit: QuantumCircuit) -> Original:
+    def of(cls, circuit: QuantumCircuit, *, to_write: bool = False) -> Original:
         """Read a circuit. Refuse one whose unitary was never broken into gates."""
         found = cls(circuit)
         if isinstance(circuit, PhaseEstimator):
             with contextlib.suppress(ValueError):
                 found = cls(circuit, record_of(circuit), labelled(circuit))
-        if found.blueprint and found.blueprint.powers is not None:
-            found.blueprint.powers.check_has_gates()
+        powers = found.blueprint and found.blueprint.powers
+        # A walk that has only its costs can still be counted.
+        if powers and (to_write or not isinstance(powers, WalkPowers)):
+            powers.check_has_gates()
         return found
 
     @property

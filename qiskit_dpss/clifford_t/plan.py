@@ -125,7 +125,7 @@ def for_epsilon(
     means = {} if accuracy.fallbacks else {n: ledger.t_counts(n)[0] for n in ledger.sections}
     # Which branches a seed draws is known only by drawing them all.
     most = limits.MAX_WRITTEN_GATES if accuracy.fallbacks else _MAX_QUICK_GATES
-    if not to_write and ledger.written_size > most:
+    if not to_write and (ledger.written_size > most or ledger.total.stated_toffolis):
         error = diamond.MAX_DISTANCE if ledger.total.looped_rotations else 2 * ledger.angle
         summary = summarised(accuracy.method, ledger.total.num_rotations, ledger.t_counts(), error)
         return _with_guarantees(SynthesisPlan(circuit, ledger, summary), original, accuracy, means)

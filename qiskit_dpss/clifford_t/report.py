@@ -27,6 +27,7 @@ _SPLIT = {
 _TOTALS = (
     *("num_queries", "rotations", "two_qubit_gates", "toffolis", "exact_t_gates", "conditionals"),
     *("expected_t_count", "max_t_count", *_SPLIT.values(), "other_t_count", "estimated_t_count"),
+    "stated_toffolis",
 )
 
 
@@ -44,6 +45,9 @@ class CostReport:
         rotations: The one-qubit rotations that Clifford+T gates can only approximate.
         two_qubit_gates: The two-qubit Clifford gates, apart from those inside Toffolis.
         toffolis: The Toffoli gates.
+        stated_toffolis: Those of them that come from the figure given to
+            :meth:`QubitizedWalk.from_costs`, and not from gates. Every other count then leaves
+            out what that walk's step holds beside Toffolis, and the confidence takes it as exact.
         exact_t_gates: The T gates that are there before any rotation is approximated, with seven
             for each Toffoli, or four if it is an AND. Of a conditional's bodies, only the one
             with the most counts.
@@ -84,6 +88,7 @@ class CostReport:
     rotations: int = 0
     two_qubit_gates: int = 0
     toffolis: int = 0
+    stated_toffolis: int | None = None
     exact_t_gates: int = 0
     conditionals: int = 0
     method: str | None = None
@@ -110,6 +115,7 @@ class CostReport:
             ("rotations", self.rotations, ","),
             ("two-qubit gates", self.two_qubit_gates, ","),
             ("Toffolis", self.toffolis, ","),
+            ("  by your figure for a step", self.stated_toffolis, ","),
             ("exact T gates", self.exact_t_gates, ","),
             ("conditionals", self.conditionals, ","),
             (f"T gates, whole circuit ({self.method})", self.expected_t_count, ",.0f"),
@@ -244,6 +250,7 @@ def _report(original: Original, shots: int | None, accuracy: Accuracy) -> CostRe
         "rotations": counts.num_rotations,
         "two_qubit_gates": counts.two_qubit_gates,
         "toffolis": counts.toffolis,
+        "stated_toffolis": counts.stated_toffolis or None,
         "exact_t_gates": path.t_gates,
         "conditionals": counts.conditionals,
         "shot_confidence": accuracy.confidence,

@@ -10,7 +10,7 @@ import numpy as np
 from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_dpss.gates.conversions import wrap
+from qiskit_dpss.gates.conversions import as_circuit, wrap
 from qiskit_dpss.gates.networks import (
     AND,
     CX,
@@ -70,6 +70,24 @@ class BlockEncoding:
     error: float = 0.0
     #: With no system qubits ⟨0|B|0⟩ is a number. This computes it, for simulation alone.
     cosine: Callable[[], float] | None = None
+    #: The Toffolis of a whole step, if the user's figure stands in for its gates.
+    toffolis: int | None = None
+
+
+class StatedGate(Gate):
+    """Gates that are known only by the user's count of their Toffolis, its one parameter."""
+
+    def __init__(self, num_qubits: int, toffolis: int) -> None:
+        super().__init__("stated_toffolis", num_qubits, [toffolis])
+
+
+def stated(width: int, plain: int, controlled: int) -> Switchable:
+    """Return an operation of so many Toffolis, without a control and with one."""
+    circuits = (
+        as_circuit("gate", StatedGate(width, plain)),
+        as_circuit("gate", StatedGate(width + 1, controlled)),
+    )
+    return Switchable(*circuits)
 
 
 def letters(terms: SparsePauliOp) -> np.ndarray:

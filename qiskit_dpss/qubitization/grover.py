@@ -7,13 +7,14 @@ reflection about every qubit, |0⟩ is an even mix of the walk's two eigenstates
 from __future__ import annotations
 
 import numbers
+import re
 import reprlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
-from qiskit.circuit import Operation, QuantumCircuit, Qubit
+from qiskit.circuit import Operation, QuantumCircuit, QuantumRegister, Qubit
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_dpss import checks
@@ -30,8 +31,8 @@ from qiskit_dpss.qubitization.encoding import BlockEncoding, Switchable, reflect
 from qiskit_dpss.qubitization.narrow import narrow_encoding
 from qiskit_dpss.qubitization.walk import QubitizedWalk, built_walk, walk_terms
 
-#: One qubit or several, by index or as the qubits of the circuit.
-QubitsLike: TypeAlias = int | Qubit | Iterable[int | Qubit]
+#: One qubit or several, by index or as qubits or registers of the circuit.
+QubitsLike: TypeAlias = int | Qubit | QuantumRegister | Iterable[int | Qubit | QuantumRegister]
 
 
 def amplitude_walk(state: StateLike, objective_qubits: QubitsLike) -> QubitizedWalk:
@@ -46,7 +47,7 @@ def amplitude_walk(state: StateLike, objective_qubits: QubitsLike) -> QubitizedW
     else:
         plain, width = state, read_state("state_preparation", state).num_qubits
     objective = _objective(objective_qubits, state, width)
-    preparation = _preparation(plain, width)
+    preparation = unitary_preparation(plain, width)
     oracle = reflection_about(2 ** len(objective) - 1, objective, _with_spare(width))
     cosine = Bias(circuit_of(width, preparation), objective)
     return built_walk(_around(oracle, preparation, width, cosine), 0.5, 0.5)
@@ -59,9 +60,10 @@ def expectation_walk(
     try:
         split = pauli_sum(observable, precision)
     except (TypeError, ValueError) as error:
-        raise type(error)(str(error).replace("hamiltonian", "observable")) from None
+        # Only the argument is renamed, and not an attribute in a line of advice.
+        raise type(error)(re.sub(r"(?<![\w.])hamiltonian\b", "observable", str(error))) from None
     terms, norm = walk_terms("observable", split)
-    preparation, block = _preparation(state, terms.num_qubits), narrow_encoding(terms).block
+    preparation, block = unitary_preparation(state, terms.num_qubits), narrow_encoding(terms).block
     cosine = Mean(circuit_of(terms.num_qubits, preparation), terms / norm)
     built = _around(block, preparation, block.plain.num_qubits, cosine)
     return built_walk(built, norm, split.constant)
@@ -69,8 +71,9 @@ def expectation_walk(
 
 def _objective(qubits: QubitsLike, state: StateLike, width: int) -> list[int]:
     single = isinstance(qubits, numbers.Number | str) or not isinstance(qubits, Iterable)
+    given: Any = [qubits] if single else qubits
     found = []
-    for qubit in [qubits] if single else qubits:  # type: ignore[union-attr]
+    for qubit in (q for it in given for q in (it if isinstance(it, QuantumRegister) else [it])):
         if isinstance(qubit, Qubit):
             own = (
                 isinstance(state, QuantumCircuit) and state.layout is None and qubit in state.qubits
@@ -90,7 +93,7 @@ def _objective(qubits: QubitsLike, state: StateLike, width: int) -> list[int]:
     return found
 
 
-def _preparation(state: StateLike | None, width: int) -> list[Placed]:
+def unitary_preparation(state: StateLike | None, width: int) -> list[Placed]:
     """Return the gates A of a state. A reset of a fresh qubit does nothing, and is left out."""
     circuit = state_for_observable(state, width)
     check_bound("state_preparation", circuit)

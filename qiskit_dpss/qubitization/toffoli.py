@@ -2,6 +2,10 @@
 
 SELECT is unary iteration and PREPARE is alias sampling, as in Babbush et al., arXiv:1805.03662,
 Sections III A and III D.
+
+A sum that conserves electrons does not change under an S on every qubit of one spin, which
+exchanges X and Y. So its terms come in orbits of up to four, of which the tables need only one. An
+ancilla for each spin, in an even superposition, puts those S gates around SELECT for the rest.
 """
 
 from __future__ import annotations
@@ -12,11 +16,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import Pauli, SparsePauliOp
 
 from qiskit_dpss.gates import networks as gates
 from qiskit_dpss.gates.networks import AND, CX, UNAND, Placed, X, iterate_evenly
 from qiskit_dpss.mps.state import qubits_for
+from qiskit_dpss.qubitization.conservation import conserved_counts
 from qiskit_dpss.qubitization.encoding import BlockEncoding, Switchable, letters, signed_pauli
 
 # A wider lookup is chosen only if each qubit that it adds saves this many Toffolis in a step.
@@ -25,14 +30,24 @@ _QUBIT_PRICE = 4
 # Probabilities are first written as multiples of 2^−60, which loses nothing that a double holds.
 _FINE_BITS = 60
 
+# This share of the one-norm is floating-point error.
+_DUST = 1e-15
+
+# A double holds whole shares of up to this many bits, with some to spare for their sums.
+_MAX_SHARE_BITS = 50
+
 
 @dataclass(frozen=True)
 class _Wires:
-    """The registers, in order. ``index`` and ``draw`` are the ancillas, and the rest is work."""
+    """The registers, in order.
+
+    ``index``, ``draw`` and ``orbit`` are the ancillas. The rest is work.
+    """
 
     system: range
     index: range
     draw: range
+    orbit: range
     alias: range
     keep: range
     swapped: range
@@ -42,15 +57,78 @@ class _Wires:
 
 def toffoli_encoding(terms: SparsePauliOp, max_error: float) -> BlockEncoding:
     """Return PREPARE†·SELECT·PREPARE for terms with real coefficients, over their one-norm."""
+    weights, spins = terms.coeffs.real, np.zeros((0, terms.num_qubits), bool)
+    shares, bits = rounded(np.abs(weights), max(qubits_for(len(terms)), 1), max_error)
+    shares = np.sign(weights) * shares
+    listed = encoded = SparsePauliOp(terms.paulis, shares / 2**bits)
+    # The outcome grid depends on this bound, so stored counts rely on how it is found.
+    error = _distance(encoded.coeffs.real, weights)
+    if found := _conserving(terms, shares, error + _DUST * np.abs(weights).sum()):
+        listed, encoded, spins, bits = found
+    block, num_ancillas = _sampled(listed, bits, spins)
+    num_work_qubits = block.plain.num_qubits - terms.num_qubits - num_ancillas
+    return BlockEncoding(block, num_ancillas, num_work_qubits, encoded, error)
+
+
+def _distance(built: np.ndarray, weights: np.ndarray) -> float:
+    """The sum of the changes to the weights, if their shares of the one-norm are ``built``."""
+    return float(np.abs(built * np.abs(weights).sum() - weights).sum())
+
+
+def _conserving(
+    terms: SparsePauliOp, plain: np.ndarray, error: float
+) -> tuple[SparsePauliOp, SparsePauliOp, np.ndarray, int] | None:
+    """Round the terms within ``error`` so that they conserve their counts exactly.
+
+    Returns the terms to list, the sum that they encode, the sets of qubits whose S gates complete
+    their orbits, and the bits of a share. An identity takes the rest if no diagonal term can.
+    Returns ``None`` if there are no counts, or if the ``plain`` shares serve as well.
+    """
+    if (conserved := conserved_counts(terms, error / 2)) is None:
+        return None
+    x, z, weights = terms.paulis.x, terms.paulis.z, terms.coeffs.real
+    spins, sizes, first = conserved.sets, np.ones(len(x), int), np.ones(len(x), bool)
+    for flips in (x & qubits for qubits in spins):
+        sizes <<= flips.any(axis=1)
+        first &= ~(flips & z)[np.arange(len(x)), flips.argmax(axis=1)]
+    if np.count_nonzero(~first) <= 2 * (terms.num_qubits + len(spins)):  # the S gates cost more
+        if np.array_equal(conserved.nearest(plain), plain * x.any(axis=1)):
+            return None
+        spins, sizes, first = spins[:0], np.ones_like(sizes), np.ones_like(first)
+    paulis = terms.paulis + Pauli("I" * terms.num_qubits)
+    diagonal, first = np.append(~x.any(axis=1), True), np.append(first, True)
+    pooled = weights * sizes / np.abs(weights).sum()
+    sizes, wanted = np.append(sizes, 1), np.append(weights, 0)
+    rest = wanted[diagonal] if diagonal[:-1].any() else np.ones(1)
+    for bits in range(qubits_for(int(first.sum())), _MAX_SHARE_BITS):
+        total, left = 2**bits, -1
+        while left < 0:  # The diagonal terms get what the others leave.
+            shares = np.append(conserved.nearest(total * pooled), 0)
+            left = 2**bits - np.abs(shares[first]).sum()
+            total += left
+        ends = np.abs(rest) * (left / np.abs(rest).sum())
+        whole = np.floor(ends).astype(np.int64)
+        whole[np.argsort(whole - ends, kind="stable")[: left - whole.sum()]] += 1
+        shares[diagonal] = np.sign(rest) * whole
+        if _distance(built := shares / sizes / 2**bits, wanted) <= error:
+            listed, kept = first & (shares != 0), shares != 0
+            encoded = SparsePauliOp(paulis[kept], built[kept])
+            return SparsePauliOp(paulis[listed], shares[listed] / 2**bits), encoded, spins, bits
+    return None
+
+
+def _sampled(terms: SparsePauliOp, bits: int, spins: np.ndarray) -> tuple[Switchable, int]:
+    """Return B and its number of ancillas, for coefficients that are multiples of 2^−bits."""
     rows, weights = letters(terms), terms.coeffs.real
     index_bits = max(qubits_for(len(terms)), 1)
-    shares, keep_bits = rounded(np.abs(weights), index_bits, max_error)
+    shares, keep_bits = np.rint(np.abs(weights) * 2**bits).astype(np.int64), bits - index_bits + 1
     columns = _num_columns(len(terms), index_bits + keep_bits)
     num_bins = max(len(terms) + -len(terms) % columns, 2)
     table = alias_table(shares, num_bins, index_bits, keep_bits)
 
-    sizes = [terms.num_qubits, *2 * [index_bits, keep_bits], 1, columns if columns > 1 else 0]
-    ends = itertools.accumulate([*sizes, max(keep_bits, index_bits + 1)], initial=0)
+    sizes = [terms.num_qubits, index_bits, keep_bits, len(spins), index_bits, keep_bits, 1]
+    sizes += [columns if columns > 1 else 0, max(keep_bits, index_bits + 1)]
+    ends = itertools.accumulate(sizes, initial=0)
     wires = _Wires(*itertools.starmap(range, itertools.pairwise(ends)))
     width = wires.scratch.stop
 
@@ -58,8 +136,9 @@ def toffoli_encoding(terms: SparsePauliOp, max_error: float) -> BlockEncoding:
         alias | keep << index_bits for alias, keep in zip(table.alias, table.keep, strict=True)
     ]
     lookup = gates.gate_of("walk_lookup", width, _lookup(words, wires))  # its own inverse
-    spread = gates.each(gates.H, [*wires.index, *wires.draw]) + _one_hot(wires.index, wires.columns)
-    choose = _compare(wires) + list(_swap(wires))
+    ancillas = range(wires.index.start, wires.orbit.stop)
+    spread = gates.each(gates.H, ancillas) + _one_hot(wires.index, wires.columns)
+    choose = _compare(wires) + list(_swap(wires)) + list(_exchange(wires, spins))
     prepare = gates.gate_of("walk_prepare", width, [*spread, lookup, *choose])[0]
     undo = [*gates.undone(choose), lookup, *gates.undone(spread)]
 
@@ -72,15 +151,7 @@ def toffoli_encoding(terms: SparsePauliOp, max_error: float) -> BlockEncoding:
     select = gates.gate_of("walk_terms", width, sweep)
     on, controlled_on = (X, (active,)), (CX, (-1, active))
     core = Switchable.of(width, [on, select, on], [controlled_on, select, controlled_on])
-
-    norm, built = np.abs(weights).sum(), np.sign(weights) * shares / shares.sum()
-    return BlockEncoding(
-        core.between(prepare, gates.gate_of("walk_unprepare", width, undo)[0]),
-        num_ancillas=index_bits + keep_bits,
-        num_work_qubits=width - wires.draw.stop,
-        encoded=SparsePauliOp(terms.paulis, built),
-        error=float(np.abs(built * norm - weights).sum()),
-    )
+    return core.between(prepare, gates.gate_of("walk_unprepare", width, undo)[0]), len(ancillas)
 
 
 def _num_columns(count: int, word_bits: int) -> int:
@@ -145,6 +216,14 @@ def _swap(wires: _Wires) -> Iterator[Placed]:
         yield CX, (other, own)
 
 
+def _exchange(wires: _Wires, spins: np.ndarray) -> Iterator[Placed]:
+    """Put an S on each qubit of a spin, if that spin's ancilla is 1."""
+    for ancilla, qubits in zip(wires.orbit, spins, strict=True):
+        for qubit in np.flatnonzero(qubits).tolist():
+            both = ancilla, qubit, wires.scratch[0]
+            yield from [(AND, both), (gates.S, both[2:]), (UNAND, both)]
+
+
 def _toffoli(first: int, second: int, target: int, work: int) -> list[Placed]:
     """A Toffoli in four T gates."""
     return [(AND, (first, second, work)), (CX, (work, target)), (UNAND, (first, second, work))]
@@ -165,9 +244,9 @@ class AliasTable:
 
 
 def rounded(magnitudes: np.ndarray, index_bits: int, max_error: float) -> tuple[np.ndarray, int]:
-    """Return whole shares that sum to 2^(index_bits + μ − 1), and μ.
+    """Return whole shares that sum to 2^bits, and those bits.
 
-    μ is the least that moves the magnitudes by at most ``max_error`` in all.
+    They are the fewest, from ``index_bits`` on, that move the magnitudes by ``max_error`` at most.
     """
     norm = magnitudes.sum()
     fine = np.round(magnitudes / norm * 2**_FINE_BITS).astype(np.int64)
@@ -177,7 +256,7 @@ def rounded(magnitudes: np.ndarray, index_bits: int, max_error: float) -> tuple[
         shares[np.argsort(-rest, kind="stable")[: 2**bits - shares.sum()]] += 1
         if np.abs(shares / 2**bits * norm - magnitudes).sum() <= max_error:
             break
-    return shares, bits - index_bits + 1
+    return shares, bits
 
 
 def alias_table(shares: np.ndarray, num_bins: int, index_bits: int, keep_bits: int) -> AliasTable:

@@ -12,13 +12,16 @@ from qiskit_dpss.gates.nesting import unrolled_size
 from qiskit_dpss.inputs.hamiltonian import HamiltonianLike, PauliSum, pauli_sum
 from qiskit_dpss.inputs.intake import take_in
 from qiskit_dpss.inputs.powers import Powered, Repeats, ReversiblePowers, with_control
-from qiskit_dpss.qubitization.encoding import BlockEncoding, Switchable, reflection_about
+from qiskit_dpss.qubitization.encoding import BlockEncoding, Switchable, reflection_about, stated
 from qiskit_dpss.qubitization.narrow import narrow_encoding
 from qiskit_dpss.qubitization.toffoli import toffoli_encoding
 from qiskit_dpss.qubitization.validation import check_walk
 
 # The default and the least ``max_error``, as shares of the normalization.
 _DEFAULT_ERROR, _LEAST_ERROR = 1e-6, 1e-12
+
+#: Most qubits of a walk that is known by its costs. Each of its gates still lists them all.
+_MAX_STATED_QUBITS = 10**5
 
 
 class QubitizedWalk(Powered):
@@ -104,7 +107,8 @@ class QubitizedWalk(Powered):
                 labels and coefficients; OpenFermion's ``QubitOperator``; or a Hermitian matrix.
             optimize: ``"qubits"`` adds ⌈log2 L⌉ ancillas, at least one, and encodes the
                 coefficients exactly. ``"toffolis"`` takes at most 3L + 250 Toffolis a step and no
-                rotations. It adds many more qubits, and rounds the coefficients.
+                rotations, and about half as many for a molecule. It adds many more qubits, and
+                rounds the coefficients, in a way that conserves the number of electrons.
             max_error: The most that :attr:`error` may be, in the Hamiltonian's units. The default
                 is a millionth of the normalization.
 
@@ -138,9 +142,57 @@ class QubitizedWalk(Powered):
         built = toffoli_encoding(terms, max_error or _DEFAULT_ERROR * norm)
         return built_walk(built, norm, split.constant, cls)
 
+    @classmethod
+    def from_costs(
+        cls,
+        *,
+        normalization: float,
+        toffolis: int,
+        num_qubits: int,
+        constant: float = 0.0,
+        error: float = 0.0,
+    ) -> QubitizedWalk:
+        """Stand in for a walk that is known only by its costs, from another package or a paper.
+
+        Pass it to :class:`EnergyExperiment`, with ``None`` as the trial state, and that to
+        :func:`cost_report`. The estimator around it is built and counted, but it has no gates of
+        its own, so it cannot be run or converted. Its Toffolis count as four T gates each.
+
+        Args:
+            normalization: The one-norm λ, in the Hamiltonian's units.
+            toffolis: The Toffolis of one step, reflection included.
+            num_qubits: All the qubits of one step, without any for phase estimation.
+            constant: The energy that the walk leaves out. It does not affect the costs.
+            error: How far its energies can be from the true ones, by truncation or rounding. That
+                much of the precision is set aside.
+
+        Returns:
+            A walk whose qubits all count as system qubits.
+
+        Raises:
+            TypeError: If an argument is not a number, or a count is not an integer.
+            ValueError: If an argument is out of range.
+
+        Example:
+            >>> from qiskit_dpss import EnergyExperiment, QubitizedWalk, cost_report
+            >>> walk = QubitizedWalk.from_costs(normalization=15.1, toffolis=268, num_qubits=200)
+            >>> report = cost_report(EnergyExperiment(walk, None, precision=0.0016, overlap=0.8))
+            >>> round(report.stated_toffolis / report.num_queries)
+            268
+        """
+        normalization = checks.positive("normalization", normalization)
+        toffolis = checks.integer("toffolis", toffolis, 1, 2**53)
+        width = checks.integer("num_qubits", num_qubits, 1, _MAX_STATED_QUBITS)
+        if (error := checks.real("error", error)) < 0:
+            raise ValueError(f"error={error:g} is negative; pass its magnitude.")
+        # A control on the whole step adds an AND to its SELECT, and one to its reflection.
+        block = stated(width, toffolis, toffolis + 2)
+        built = BlockEncoding(block, 0, error=error, toffolis=toffolis)
+        return built_walk(built, normalization, checks.real("constant", constant), cls)
+
     @property
     def block_encoding(self) -> QuantumCircuit:
-        """A copy of B."""
+        """A copy of B. From :meth:`from_costs`, one opaque gate for the whole step."""
         return self._block_encoding.copy()
 
     @property
@@ -184,7 +236,8 @@ def walk_terms(name: str, split: PauliSum) -> tuple[SparsePauliOp, float]:
     if (size := 2 * np.count_nonzero(terms.paulis.x | terms.paulis.z)) > limits.MAX_WRITTEN_GATES:
         raise ValueError(
             f"{name} takes {size:.3g} gates to apply once, past the limit of "
-            f"{limits.MAX_WRITTEN_GATES:.3g}; drop small terms."
+            f"{limits.MAX_WRITTEN_GATES:.3g}; pass a smaller system, or cost its walk with "
+            "QubitizedWalk.from_costs."
         )
     if not split.one_norm:
         return SparsePauliOp(terms.paulis[[0, 0]], [0.5, -0.5]), 1.0
@@ -200,7 +253,7 @@ def built_walk(
     vars(walk).update(
         _built=built,
         _block_encoding=built.block.plain,
-        _reflection=reflection_about(0, range(count), count).plain,
+        _reflection=reflection_about(0, range(count), count).plain if count else QuantumCircuit(),
         _num_work_qubits=built.num_work_qubits,
         _normalization=normalization,
         _constant=constant,
@@ -215,13 +268,21 @@ class WalkPowers(ReversiblePowers):
     odd power therefore ends with one fully controlled W.
     """
 
+    #: Whether the user's costs stand in for the gates.
+    is_stated = False
+
     def __init__(self, walk: QubitizedWalk) -> None:
         built: BlockEncoding | None = vars(walk).get("_built")
         block = built.block if built else _switchable("block_encoding", walk.block_encoding)
         width = self.num_qubits = block.plain.num_qubits
         self.num_ancillas = width - walk.num_system_qubits  # the work qubits too
         ancillas = range(walk.num_system_qubits, width - walk.num_work_qubits)
-        if built:
+        self.is_stated = bool(built and built.toffolis)
+        if built and built.toffolis:
+            # The step's figure covers its reflection. One more, under a control, takes at most an
+            # AND for each qubit, and no more than a controlled step.
+            mirror = stated(width, 0, min(width, built.toffolis + 2))
+        elif built:
             mirror = reflection_about(0, ancillas, width, range(ancillas.stop, width))
         else:
             mirror = _switchable(
@@ -238,10 +299,21 @@ class WalkPowers(ReversiblePowers):
             unrolled_size(step) if built else len(block.plain) + len(mirror.plain)
         )
         self.steps = Repeats("walk", step)
-        self._controlled_step = wrap(
-            "c_walk",
-            in_series(wrap("c_block_encoding", block.controlled), self.controlled_reflection),
-        )
+        gates = wrap("c_block_encoding", block.controlled), self.controlled_reflection
+        self._controlled_step = wrap("c_walk", in_series(*gates[: 2 - self.is_stated]))
+
+    def check_has_gates(self) -> None:
+        if self.is_stated:
+            raise ValueError(
+                "A walk from QubitizedWalk.from_costs has no gates, so it cannot be run or "
+                "converted; pass its circuit or its EnergyExperiment to cost_report, or build the "
+                "walk with QubitizedWalk.from_hamiltonian."
+            )
+
+    def check_size(self, dimension: int) -> None:
+        """A Hamiltonian's walk is simulated and counted without its repeats, so any will do."""
+        if self.encoded is None and not self.is_stated:
+            super().check_size(dimension)
 
     def queries(self, power: int) -> int:
         return (power + 1) // 2

@@ -7,11 +7,18 @@ from functools import partial
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter, Qubit
+from qiskit.circuit import Parameter, QuantumRegister, Qubit
 from qiskit.circuit.library import PhaseGate, ZGate
 from qiskit.quantum_info import Pauli, SparsePauliOp
 
-from qiskit_dpss import AmplitudeExperiment, QubitizedWalk, UnaryQPE, limits
+from qiskit_dpss import (
+    AmplitudeExperiment,
+    QubitizedWalk,
+    UnaryQPE,
+    estimate_amplitude,
+    estimate_expectation,
+    limits,
+)
 
 TERMS = SparsePauliOp(["XX", "ZY", "IZ"], [1, 0.5, 1e-3])
 ANGLE = Parameter("angle")
@@ -42,6 +49,11 @@ ADVICE = [
     ("objective_qubits=-1 .* least 0", lambda: amplitude(PLUS, -1), lambda: amplitude(PLUS, 0)),
     ("objective_qubits='0' .* an int", lambda: amplitude(PLUS, "0"), lambda: amplitude(PLUS, 0)),
     ("circuit or a bit string", lambda: amplitude(3, 0), lambda: amplitude("11", 0)),
+    (
+        "not a qubit of state_preparation",
+        lambda: amplitude(PLUS, QuantumRegister(2, "other")),
+        lambda: amplitude(PLUS, PLUS.qregs[0]),
+    ),
     ("pass indices", lambda: amplitude(PLUS, Qubit()), lambda: amplitude(PLUS, [0])),
     (
         r"unbound parameters \['angle'\]; assign",
@@ -119,6 +131,29 @@ def test_the_way_out_works(message, refused, advised):
 
 def test_too_many_gates_are_refused_before_any_is_built(monkeypatch):
     monkeypatch.setattr(limits, "MAX_WRITTEN_GATES", 9)
-    with pytest.raises(ValueError, match=re.escape("takes 10 gates") + ".*drop small terms"):
+    with pytest.raises(
+        ValueError, match=re.escape("takes 10 gates") + ".*smaller system.*from_costs"
+    ):
         QubitizedWalk.from_hamiltonian(TERMS)
-    assert QubitizedWalk.from_hamiltonian(TERMS.chop(0.01)).normalization == 1.5
+    assert QubitizedWalk.from_hamiltonian(Pauli("XX")).normalization == 1
+
+
+def test_a_register_names_its_qubits():
+    data, flags = QuantumRegister(1, "data"), QuantumRegister(2, "flags")
+    state = QuantumCircuit(data, flags)
+    state.h([data[0], flags[0], flags[1]])
+    for objective, chance in ((flags, 1 / 4), ([flags, data], 1 / 8), ([data, 2], 1 / 4)):
+        low, high = estimate_amplitude(state, objective, precision=0.01, seed=1).interval
+        assert low <= chance <= high
+
+
+def test_the_advice_for_an_fcidump_path_as_an_observable_works(tmp_path):
+    ffsim, path = pytest.importorskip("ffsim"), tmp_path / "one_orbital.fcidump"
+    header = " &FCI NORB=1,NELEC=2,MS2=0,\n ORBSYM=1,\n ISYM=1,\n &END\n"
+    path.write_text(header + "0.5 1 1 1 1\n-1.0 1 1 0 0\n0.25 0 0 0 0\n")
+    with pytest.raises(TypeError, match="FCIDUMP") as refusal:
+        expectation(path, "11")
+    line = re.search(r"ffsim\.qiskit\S*\)", str(refusal.value))[0]
+    observable = eval(line, {"ffsim": ffsim, "observable": path})
+    low, high = estimate_expectation(observable, "11", precision=0.01, seed=1).interval
+    assert low <= 0.25 - 2 + 0.5 <= high

@@ -14,7 +14,7 @@ from qiskit_dpss import (
     to_clifford_t,
 )
 from qiskit_dpss.qubitization.walk import WalkPowers
-from tests.qubitization.walk_oracles import coefficients, molecule, random_sum
+from tests.qubitization.walk_oracles import coefficients, conserving_sum, molecule, random_sum
 
 SMALL = SparsePauliOp(["I", "X", "Y", "Z"], [2, 0.55, -0.15, 0.3])
 
@@ -37,13 +37,12 @@ def step_costs(walk):
         (random_sum(2, 9), 1e-11),
         (SparsePauliOp(["X", "Y", "Z"], [1, 1e-9, -1e-4]), None),
         (random_sum(5, 257), 1),
-        pytest.param(molecule("lih_12"), 1.6e-4, marks=pytest.mark.slow),
     ],
 )
 def test_basis_states_give_the_coefficients_within_the_error(hamiltonian, max_error):
     walk = toffoli_walk(hamiltonian, max_error)
     wanted = {label: c.real for label, c in hamiltonian.to_list() if set(label) != {"I"}}
-    found = coefficients(walk, len(wanted))
+    found = coefficients(walk)
     assert set(found) <= set(wanted)
     distance = sum(abs(walk.normalization * found[label] - c) for label, c in wanted.items())
     assert distance == pytest.approx(walk.error, abs=1e-15 * walk.normalization)
@@ -51,7 +50,41 @@ def test_basis_states_give_the_coefficients_within_the_error(hamiltonian, max_er
     assert dict(WalkPowers(walk).encoded.to_list()) == {label: found[label] for label in wanted}
 
 
-def test_law_is_that_of_the_rounded_hamiltonian():
+@pytest.mark.parametrize(
+    ("hamiltonian", "max_error", "ones"),
+    [
+        (conserving_sum(3), 1e-2, [0b000111, 0b111000]),
+        (conserving_sum(4, interleaved=True), 1e-3, [0x55, 0xAA]),
+        (conserving_sum(2), 0.3, [0b0011, 0b1100]),
+        (conserving_sum(3), 100, [0b000111, 0b111000]),
+        (
+            SparsePauliOp(["XXI", "YYI", "IXY", "IYX", "XZX", "YZY"], [1, 1, 0.7, -0.7, 0.4, 0.4]),
+            0.2,
+            [7],
+        ),
+    ],
+)
+def test_rounding_conserves_the_electrons(hamiltonian, max_error, ones):
+    walk = toffoli_walk(hamiltonian, max_error)
+    built = SparsePauliOp.from_list(coefficients(walk).items())
+    np.testing.assert_array_equal(built.to_matrix(), WalkPowers(walk).encoded.to_matrix())
+    change = walk.normalization * built - hamiltonian
+    change += walk.constant * SparsePauliOp("I" * built.num_qubits)
+    assert np.abs(change.simplify(atol=0, rtol=0).coeffs).sum() - 1e-13 <= walk.error <= max_error
+    rows, columns = np.nonzero(built.to_matrix())
+    for mask in ones:
+        assert (np.bitwise_count(rows & mask) == np.bitwise_count(columns & mask)).all()
+
+
+@pytest.mark.slow
+def test_the_gates_for_lih_give_its_coefficients():
+    walk, wanted = toffoli_walk(molecule("lih_12"), 1.6e-4), dict(molecule("lih_12").to_list()[1:])
+    found = coefficients(walk)
+    assert set(found) <= set(wanted)
+    assert sum(abs(walk.normalization * found[key] - c) for key, c in wanted.items()) <= walk.error
+
+
+def test_the_distribution_is_that_of_the_rounded_hamiltonian():
     walk = toffoli_walk(SMALL, 0.11)
     values, vectors = np.linalg.eigh(WalkPowers(walk).encoded.to_matrix())
     exact = np.linalg.eigvalsh(SMALL.to_matrix())
@@ -84,7 +117,7 @@ def test_measured_ands_keep_the_walk_coherent():
 
 def test_a_step_for_lih_is_cheap():
     costs = step_costs(toffoli_walk(molecule("lih_12"), 1.6e-4))
-    assert costs.toffolis <= 1300
+    assert costs.toffolis <= 1000
     assert (costs.exact_t_gates, costs.rotations) == (4 * costs.toffolis, 0)
 
 

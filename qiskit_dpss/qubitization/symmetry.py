@@ -1,0 +1,148 @@
+"""The block-invariant symmetry shift, which lowers a molecule's one-norm."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from qiskit.quantum_info import PauliList, SparsePauliOp
+from scipy import sparse
+from scipy.optimize import linprog
+
+from qiskit_dpss.gates.action import prepared_state
+from qiskit_dpss.inputs.hamiltonian import HamiltonianLike, check_hamiltonian, pauli_sum
+from qiskit_dpss.inputs.trial_state import StateLike, stated_width
+from qiskit_dpss.qubitization.conservation import conserved_counts
+from qiskit_dpss.qubitization.grover import unitary_preparation
+
+#: The share of the one-norm that may break a count, as rounding to eight decimals does.
+_DUST = 1e-7
+
+#: The weight that a state may have at other counts. It is below any chance of a miss.
+_STRAY_WEIGHT = 1e-14
+
+#: Many shifts tie for the least one-norm. Pricing each term differently, by up to this share, makes
+#: every solver pick the same one, so that stored counts keep their meaning.
+_TIE_BREAK = 1e-3
+
+#: A term that cancels to below this share of the largest has only rounding error left.
+_CANCELLED = 1e-15
+
+
+def symmetry_shift(hamiltonian: HamiltonianLike, state_preparation: StateLike) -> SparsePauliOp:
+    """Lower a Hamiltonian's one-norm, and keep its energies at a state's electron counts.
+
+    A walk's queries grow with the one-norm, which this about halves for a molecule. If the state
+    has n electrons of one spin, (N − n)·A vanishes on it for any A that keeps that count. A linear
+    program picks the multiples to subtract, with the identity, each Z and each hopping term for A.
+    This is the block-invariant symmetry shift of Loaiza and Izmaylov.
+
+    **Use the result only with states of the same counts.** At any other count its energies are not
+    the Hamiltonian's, and can lie below the ground state's. Both walks of
+    :meth:`QubitizedWalk.from_hamiltonian` conserve the counts, so they never reach those.
+
+    Args:
+        hamiltonian: A Pauli sum in the Jordan-Wigner mapping, in any form that
+            :func:`estimate_energy` takes. Its spins may come in two blocks or interleaved. If
+            each spin is not conserved, or not definite in the state, their total is used.
+        state_preparation: The trial state: a bit string such as ``"0011"``, a circuit, a gate, or
+            whatever :class:`MPSPrep` takes.
+
+    Returns:
+        The shifted Pauli sum, with its constant.
+
+    Raises:
+        TypeError: If an argument has the wrong type.
+        ValueError: If the Hamiltonian is not Hermitian, is too large or does not conserve the
+            number of electrons; if the state has no definite number; or if their widths differ.
+
+    Example:
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> from qiskit_dpss import QubitizedWalk, symmetry_shift
+        >>> hamiltonian = SparsePauliOp(["XX", "YY", "ZI", "IZ", "ZZ"], [0.5, 0.5, 2, 3, 4])
+        >>> shifted = symmetry_shift(hamiltonian, "01")
+        >>> [QubitizedWalk.from_hamiltonian(h).normalization for h in (hamiltonian, shifted)]
+        [10.0, 2.0]
+    """
+    if state_preparation is None:
+        raise TypeError("state_preparation=None has no electrons to count; pass the trial state.")
+    split = pauli_sum(check_hamiltonian(hamiltonian, 0, lambda: stated_width(state_preparation)))
+    terms, width = split.terms, split.terms.num_qubits
+    if (conserved := conserved_counts(terms, _DUST * split.one_norm)) is None:
+        raise ValueError(
+            "hamiltonian does not conserve the number of qubits in |1⟩, so it has no definite "
+            "electron count; pass it in the Jordan-Wigner mapping, with no qubit tapered off and "
+            "no coefficient rounded or dropped, or use it unshifted."
+        )
+    shifts = [
+        (_excess(qubits, count) @ factor).simplify(atol=0, rtol=0)
+        for qubits, count in _counts(state_preparation, conserved.sets)
+        for factor in _factors(terms, conserved.sets)
+    ]
+    given = terms + SparsePauliOp("I" * width, split.constant)
+    return _least_norm(given, shifts)
+
+
+def _counts(state: StateLike, sets: np.ndarray) -> list[tuple[np.ndarray, int]]:
+    """The state's count on each set of qubits or, failing that, on all of them together."""
+    found = prepared_state(sets.shape[1], unitary_preparation(state, sets.shape[1]))
+    weights = np.abs(found.amplitudes) ** 2
+    for chosen in (sets, np.ones_like(sets[:1])):
+        counts = np.column_stack([found.ones(np.flatnonzero(row).tolist()) for row in chosen])
+        likeliest = counts[weights.argmax()]
+        if (stray := weights[(counts != likeliest).any(axis=1)].sum()) <= _STRAY_WEIGHT:
+            return list(zip(chosen, likeliest.tolist(), strict=True))
+    raise ValueError(
+        f"state_preparation has no definite electron count: a weight of {stray:.3g} has other than "
+        f"{likeliest[0]}. Pass a state that has one, such as the Hartree-Fock bit string, or use "
+        "the Hamiltonian unshifted."
+    )
+
+
+def _excess(qubits: np.ndarray, count: int) -> SparsePauliOp:
+    """N − n, for the number N of these qubits that are in |1⟩."""
+    terms = [("Z", [qubit], -0.5) for qubit in np.flatnonzero(qubits).tolist()]
+    return SparsePauliOp.from_sparse_list([("", [], len(terms) / 2 - count), *terms], len(qubits))
+
+
+def _factors(terms: SparsePauliOp, sets: np.ndarray) -> Iterator[SparsePauliOp]:
+    """The identity, each Z, and each real or imaginary hop that ``terms`` has within a set."""
+    x, z, width = terms.paulis.x, terms.paulis.z, terms.num_qubits
+    yield SparsePauliOp("I" * width)
+    yield from (SparsePauliOp.from_sparse_list([("Z", [q], 1)], width) for q in range(width))
+    hopping = (x.astype(int) @ sets.T == 2).any(axis=1) & (x.sum(axis=1) == 2)
+    ends, imaginary = np.nonzero(x[hopping])[1].reshape(-1, 2), (x & z)[hopping].sum(axis=1) % 2
+    for low, high, odd in np.unique(np.column_stack([ends, imaginary]), axis=0).tolist():
+        pair = [("XY", 1), ("YX", -1)] if odd else [("XX", 1), ("YY", 1)]
+        between, qubits = "Z" * (high - low - 1), range(low, high + 1)
+        hop = [(between.join(letters), qubits, sign) for letters, sign in pair]
+        yield SparsePauliOp.from_sparse_list(hop, width)
+
+
+def _least_norm(given: SparsePauliOp, shifts: list[SparsePauliOp]) -> SparsePauliOp:
+    """Subtract the combination of ``shifts`` that leaves the least one-norm beside the identity."""
+    parts = [given, *shifts]
+    strings = np.vstack([np.hstack([part.paulis.z, part.paulis.x]) for part in parts])
+    packed, rows = np.unique(np.packbits(strings, axis=1), axis=0, return_inverse=True)
+    columns = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    values = np.concatenate([part.coeffs.real for part in parts])
+    table = sparse.csc_array((values, (rows.ravel(), columns)))
+    weights, moves = table[:, [0]].toarray().ravel(), sparse.csr_array(table[:, 1:])
+    # The dual program has a variable for each term that can move. Row 0 is the identity.
+    movable = 1 + np.flatnonzero(np.diff(moves.indptr)[1:])
+    prices = 1 + _TIE_BREAK * (np.arange(len(movable)) ** 2 * math.sqrt(2) % 1)
+    scale = np.abs(weights[1:]).max() or 1.0
+    solved = linprog(
+        -weights[movable] / scale,
+        A_eq=moves[movable].T,
+        b_eq=np.zeros(len(shifts)),
+        bounds=np.column_stack([-prices, prices]),
+        method="highs-ds",
+        options={"dual_feasibility_tolerance": 1e-10},
+    )
+    shifted = weights + scale * (moves @ solved.eqlin.marginals)
+    kept = np.abs(shifted) > _CANCELLED * scale
+    kept[0] = True
+    z, x = np.hsplit(np.unpackbits(packed[kept], axis=1, count=strings.shape[1]).astype(bool), 2)
+    return SparsePauliOp(PauliList.from_symplectic(z, x), shifted[kept])
