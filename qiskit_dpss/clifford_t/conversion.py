@@ -34,7 +34,8 @@ def to_clifford_t(
     Every gate is broken down through its definition into Clifford gates and one-qubit rotations.
     A rotation by a multiple of π/4 is written exactly, and every other one is approximated.
     Measurements, resets, barriers, ``if``, ``switch`` and ``while`` stay where they are, and
-    ``for`` loops are unrolled. A Pauli evolution stands for the product formula that defines it.
+    ``for`` loops are unrolled unless they hold a ``break`` or ``continue``. A Pauli evolution
+    stands for the product formula that defines it.
     An AND of a :class:`QubitizedWalk` takes four T gates, and is undone by a measurement into a
     new register, ``"uncomputed"``.
 
@@ -45,10 +46,11 @@ def to_clifford_t(
 
     * ``"method"``, and ``"rotations"``, the number that were approximated.
     * ``"expected_t_count"``: the T gates that run, with each fallback's correction weighted by its
-      probability, and a readout made for ``confidence`` averaged over all outcomes. Any other
-      conditional counts as its costliest body.
-    * ``"max_t_count"``: the same with the costliest body of every conditional. It is ``None`` if
-      a ``while`` loop holds T gates.
+      probability, and a readout made for ``confidence`` averaged over all values of its bits.
+      The filter of a ``gap`` counts by its expected passes. Any other conditional counts as its
+      costliest body, and any other ``for`` loop as all its passes.
+    * ``"max_t_count"``: the same with the costliest body of every conditional, and every pass.
+      It is ``None`` if a ``while`` loop holds T gates.
     * ``"diamond_error"``: an upper bound on the diamond distance from the input, from 0 to 2. No
       probability moves by more than half of it. An error inside a ``while`` loop makes it 2, and
       ``"single_pass_diamond_error"`` then gives the bound for one pass of each loop. If the input

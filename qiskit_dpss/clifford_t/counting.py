@@ -13,7 +13,9 @@ import numpy as np
 from qiskit.circuit import (
     AnnotatedOperation,
     BoxOp,
+    BreakLoopOp,
     CircuitInstruction,
+    ContinueLoopOp,
     ControlFlowOp,
     ControlledGate,
     ForLoopOp,
@@ -125,6 +127,25 @@ def _borrowing_mcx(controls: int, state: int, chain: bool) -> Gate:
     return flips.compose(core).compose(flips).to_gate()
 
 
+def is_jump(operation: Any) -> bool:
+    """Say whether an operation is a ``break`` or a ``continue``."""
+    return isinstance(operation, BreakLoopOp | ContinueLoopOp)
+
+
+def ends_early(operation: Any) -> bool:
+    """Say whether this is a ``for`` loop that a jump can cut short, so that it stays a loop."""
+
+    def jumps(body: QuantumCircuit) -> bool:
+        inner = (item.operation for item in body.data if not item.is_standard_gate())
+        return any(
+            is_jump(op) or any(map(jumps, getattr(op, "blocks", ())))
+            for op in inner
+            if not isinstance(op, ForLoopOp | WhileLoopOp)
+        )
+
+    return isinstance(operation, ForLoopOp) and jumps(operation.blocks[0])
+
+
 def unitary_distance(change: np.ndarray) -> float:
     """The diamond distance from the identity of the unitary 1 + ``change``."""
     spread = float(np.ptp(np.angle(1 + np.linalg.eigvals(change))))
@@ -191,6 +212,9 @@ def tally(
         return Tally.total(Counter(fold(shared(item)) for item in instructions(body)).items())
 
     def of_operation(operation: Any, fold: Fold[Tally]) -> Tally:
+        if ends_early(operation):
+            once = _in_body(of_circuit(operation.blocks[0], fold))
+            return Tally.total([(once, len(operation.params[0]))])
         if isinstance(operation, ForLoopOp):
             return Tally.total((of_circuit(body, fold), n) for body, n in loop_passes(operation))
         if isinstance(operation, BoxOp):
@@ -216,7 +240,7 @@ def _elementary(operation: Any) -> Tally | None:
         return _FOUR_T_AND if isinstance(operation, logical_and.ComputeAnd) else _MEASURED_AND
     if isinstance(operation, StatedGate):
         return Tally.total([(replace(_FOUR_T_AND, stated_toffolis=1), int(operation.params[0]))])
-    if elementary.is_kept(item):
+    if elementary.is_kept(item) or is_jump(operation):
         pair = item.is_standard_gate() and operation.num_qubits == 2
         return Tally(operations=1, t_gates=int(elementary.is_t(item)), two_qubit_gates=int(pair))
     if not (axis := elementary.rotation_axis(item)):
@@ -229,18 +253,22 @@ def _elementary(operation: Any) -> Tally | None:
     return Tally(operations=1, t_gates=eighths % 2, error=abs(remainder))
 
 
+def _in_body(counts: Tally) -> Tally:
+    kinds = Counter[Rotation]()
+    for kind, count in counts.rotations.items():
+        kinds[kind._replace(conditional=True)] += count
+    return replace(counts, rotations=kinds)
+
+
 def _conditional(
     operation: ControlFlowOp, bodies: list[Tally], price: Callable[[Rotation], float] | None
 ) -> Tally:
     """The counts of an ``if``, ``switch`` or ``while``, from those of its bodies."""
 
     def as_body(counts: Tally) -> Tally:
-        kinds = Counter[Rotation]()
-        for kind, count in counts.rotations.items():
-            kinds[kind._replace(conditional=True)] += count
         # A body may hold no measurement, so it runs each AND backwards.
         ands = counts.measured_ands
-        parts = (replace(counts, rotations=kinds), 1), (_MEASURED_AND, -ands), (_FOUR_T_AND, ands)
+        parts = (_in_body(counts), 1), (_MEASURED_AND, -ands), (_FOUR_T_AND, ands)
         return Tally.total(parts)
 
     own = Tally(conditionals=1, operations=1, forks=int(len(bodies) > 1))

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from qiskit.circuit import WhileLoopOp
+from qiskit.circuit import ForLoopOp, WhileLoopOp
 
 from qiskit_dpss import limits
 from qiskit_dpss.clifford_t.counting import unitary_distance
@@ -58,6 +58,8 @@ def _program_error(
     for part in _parts(program):
         if isinstance(part, Step):
             worst = max(_program_error(body, run_error, single_pass) for body in part.bodies)
+            if isinstance(part.operation, ForLoopOp):
+                worst *= len(part.operation.params[0])
             endless = isinstance(part.operation, WhileLoopOp) and not single_pass
             total += MAX_DISTANCE if endless and worst > limits.ANGLE_TOLERANCE else worst
         else:

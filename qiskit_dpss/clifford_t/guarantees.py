@@ -68,10 +68,8 @@ def interval_confidence(decoder: Decoder, shots: int) -> float:
     rule = decoder.energy
     if rule is None or rule.usable_overlap is None:
         return decoder.confidence
-    _, found = lowest_sample.best_rank(
-        decoder.confidence, rule.usable_overlap, shots, rule.confidence
-    )
-    return found
+    each, tail = decoder.confidence, rule.tail(decoder.confidence)
+    return lowest_sample.best_rank(each, rule.usable_overlap, shots, rule.confidence, tail=tail)[1]
 
 
 def default_confidence(decoder: Decoder, shots: int) -> float:

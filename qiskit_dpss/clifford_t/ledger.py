@@ -14,7 +14,7 @@ from qiskit.circuit import CircuitInstruction, QuantumCircuit
 from qiskit_dpss.circuits.estimator import Blueprint, Part, PhaseEstimator, labelled
 from qiskit_dpss.circuits.record import record_of
 from qiskit_dpss.clifford_t import lowering
-from qiskit_dpss.clifford_t.counting import Rotation, Tally, tally
+from qiskit_dpss.clifford_t.counting import Rotation, Tally, ends_early, tally
 from qiskit_dpss.clifford_t.rotations import gridsynth, mixed_fallback
 from qiskit_dpss.clifford_t.rotations.approximation import Approximation, Mixture
 from qiskit_dpss.gates.elementary import is_unbound
@@ -24,7 +24,7 @@ from qiskit_dpss.qubitization.walk import WalkPowers
 Labelled: TypeAlias = list[tuple[Part, CircuitInstruction]]
 
 #: Each of these purposes has a section. All others belong to that of the readout.
-_SECTIONS = ("window", "state", "query", "synthesised", "added")
+_SECTIONS = ("window", "state", "query", "filter", "synthesised", "added")
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,14 @@ class Original:
         if isinstance(circuit, PhaseEstimator):
             with contextlib.suppress(ValueError):
                 found = cls(circuit, record_of(circuit), labelled(circuit))
+        if found.blueprint and found.blueprint.filter:  # Conversion forgets which loop it is.
+            pairs = enumerate(found.items)
+            place = next(
+                i
+                for i, (part, item) in pairs
+                if ends_early(item.operation) and part.purpose != "state"
+            )
+            found.items[place] = Part("filter"), found.items[place][1]
         powers = found.blueprint and found.blueprint.powers
         # A walk that has only its costs can still be counted.
         if powers and (to_write or not isinstance(powers, WalkPowers)):
@@ -53,8 +61,14 @@ class Original:
     def summary(self) -> dict[str, Any]:
         """``metadata["clifford_t"]``, if the record shows that it describes these very gates."""
         found = self.circuit.metadata.get("clifford_t", {})
-        converted = {part.purpose for part, _ in self.items} == {"synthesised"}
+        converted = {part.purpose for part, _ in self.items} - {"filter"} == {"synthesised"}
         return found if converted and "max_t_count" in found else {}
+
+    @property
+    def skipped(self) -> float:
+        """The share of a filter's passes that is expected not to run, at the least."""
+        plan = self.blueprint and self.blueprint.filter
+        return 1 - plan.mean_passes / plan.passes if plan else 0.0
 
 
 @dataclass(frozen=True)
@@ -64,6 +78,8 @@ class Ledger:
     sections: dict[str, tuple[QuantumCircuit, Tally]]
     #: What stands in for each rotation, once the ledger is priced.
     table: dict[Rotation, Mixture] = field(default_factory=dict)
+    #: From then on, the counts of each section that has forks, with only their costliest bodies.
+    paths: dict[str, Tally] = field(default_factory=dict)
 
     @classmethod
     def of(cls, circuit: QuantumCircuit, items: Labelled | None = None) -> Ledger:
@@ -105,7 +121,13 @@ class Ledger:
                 return mixed_fallback.mixture(kind.angle, epsilon)
             return Mixture.of([(1.0, gridsynth.approximate(kind.angle, epsilon))])
 
-        return replace(self, table={kind: mixture(kind) for kind in self.total.rotations})
+        table = {kind: mixture(kind) for kind in self.total.rotations}
+        paths = {
+            name: tally(circuit, price=lambda kind: table[kind].expected_t_count)
+            for name, (circuit, counts) in self.sections.items()
+            if counts.forks
+        }
+        return replace(self, table=table, paths=paths)
 
     @property
     def angle(self) -> float:
@@ -123,29 +145,28 @@ class Ledger:
             for kind, count in self.total.rotations.items()
         )
 
-    @functools.cached_property
-    def paths(self) -> dict[str, Tally]:
-        """Each section's counts with only the costliest body of each conditional."""
-        prices = {kind: mixture.expected_t_count for kind, mixture in self.table.items()}
-        return {
-            name: tally(circuit, price=prices.__getitem__) if counts.forks else counts
-            for name, (circuit, counts) in self.sections.items()
-        }
+    def means(self, skipped: float) -> dict[str, float]:
+        """Return each section's mean T count, if that share of a filter's passes is skipped."""
+        return {name: self.only(name).t_counts(skipped)[0] for name in self.sections}
 
     def t_counts(
-        self, *names: str, drawn: Iterable[Approximation] | None = None
+        self, skipped: float, drawn: Iterable[Approximation] | None = None
     ) -> tuple[float, int | None]:
-        """Return the mean and the most T gates of some sections, or of all.
+        """Return the mean and the most T gates, if that share of a filter's passes is skipped.
 
         ``drawn`` stands in for the rotations outside conditionals. There is no most if a ``while``
         loop may hold a T gate.
         """
-        path = Tally.total((self.paths[name], 1) for name in names or self.sections)
+        path = Tally.total(
+            (self.paths.get(n, counts), 1) for n, (_, counts) in self.sections.items()
+        )
         parts: list[tuple[Mixture | Approximation, int]] = [(item, 1) for item in drawn or ()]
         kinds = path.rotations.items()
         parts += [(self.table[k], count) for k, count in kinds if drawn is None or k.conditional]
         mean = path.t_gates + math.fsum(count * part.expected_t_count for part, count in parts)
         most = path.t_gates + sum(count * part.max_t_count for part, count in parts)
+        if skipped and "filter" in self.sections:
+            mean -= skipped * self.only("filter").t_counts(0)[0]
         return mean, None if path.looped_t_gates or path.looped_rotations else most
 
 

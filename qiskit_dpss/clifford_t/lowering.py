@@ -36,7 +36,7 @@ from qiskit_dpss.synthesis.staircase import rz
 
 
 class Step(NamedTuple):
-    """A rotation, an AND to undo, a conditional with its bodies, or an operation to keep."""
+    """A rotation, an AND to undo, control flow with its bodies, or an operation to keep."""
 
     operation: Any
     qubits: tuple[int, ...]
@@ -53,6 +53,12 @@ class Step(NamedTuple):
     def uncomputes(self) -> bool:
         """Whether it undoes an AND, which takes a measurement."""
         return isinstance(self.operation, logical_and.UncomputeAnd)
+
+    @property
+    def measures(self) -> bool:
+        """Whether it undoes an AND by a measurement. Of all bodies, only a ``for`` loop's does."""
+        inner = self.bodies[0].steps if isinstance(self.operation, ForLoopOp) else ()
+        return self.uncomputes or any(step.measures for step in inner)
 
     @property
     def is_gate(self) -> bool:
@@ -132,8 +138,10 @@ def _of_circuit(circuit: QuantumCircuit, fold: Fold[Program]) -> Program:
 
 def _of_operation(operation: Any, fold: Fold[Program]) -> Program:
     whole = Step(operation, tuple(range(operation.num_qubits)), tuple(range(operation.num_clbits)))
-    if whole.uncomputes:
+    if whole.uncomputes or counting.is_jump(operation):
         return Program((whole,))
+    if counting.ends_early(operation):
+        return Program((whole._replace(bodies=(_of_circuit(operation.blocks[0], fold),)),))
     if isinstance(operation, logical_and.ComputeAnd):
         return _of_circuit(logical_and.four_t_and(), fold)
     if isinstance(operation, ForLoopOp):
@@ -187,7 +195,7 @@ def _rotation(name: str, axis: str, angle: float, qubits: tuple[int, ...]) -> Pr
 def write(source: QuantumCircuit, program: Program, chosen: list[Approximation]) -> QuantumCircuit:
     """A plain circuit on the wires of ``source``, a bit for ANDs, and last those for fallbacks."""
     circuit, scratch = blank(source), None
-    if any(step.uncomputes for step in program.steps):
+    if any(step.measures for step in program.steps):
         circuit.add_register(ClassicalRegister(1, unused_name(source, "uncomputed")))
         scratch = circuit.clbits[-1]
     if any(approximation.correction is not None for approximation in chosen):
@@ -244,18 +252,15 @@ def _fill(
             else:
                 logical_and.measure_and(circuit, first, second, target, scratch)
             continue
-        operation = step.operation
+        operation, extra = step.operation, [scratch] * (scratch is not None and step.measures)
         if step.bodies:
             blocks = [blank(block) for block in operation.blocks]
             for block, body in zip(blocks, step.bodies, strict=True):
-                _fill(block, body, chosen)
+                block.add_bits(extra)
+                _fill(block, body, chosen, *extra)
             operation = operation.replace_blocks(blocks)
-        circuit.append(
-            operation,
-            [qubits[i] for i in step.qubits],
-            [clbits[i] for i in step.clbits],
-            copy=False,
-        )
+        bits = [clbits[i] for i in step.clbits] + extra
+        circuit.append(operation, [qubits[i] for i in step.qubits], bits, copy=False)
 
 
 def _rotate(circuit: QuantumCircuit, qubit: Qubit, axis: str, approximation: Approximation) -> None:

@@ -122,17 +122,18 @@ def for_epsilon(
     if to_write:
         check_written_size(ledger.total.operations + ledger.total.num_rotations)
     ledger = ledger.priced(epsilon, accuracy.fallbacks)
-    means = {} if accuracy.fallbacks else {n: ledger.t_counts(n)[0] for n in ledger.sections}
+    means = {} if accuracy.fallbacks else ledger.means(original.skipped)
     # Which branches a seed draws is known only by drawing them all.
     most = limits.MAX_WRITTEN_GATES if accuracy.fallbacks else _MAX_QUICK_GATES
     if not to_write and (ledger.written_size > most or ledger.total.stated_toffolis):
         error = diamond.MAX_DISTANCE if ledger.total.looped_rotations else 2 * ledger.angle
-        summary = summarised(accuracy.method, ledger.total.num_rotations, ledger.t_counts(), error)
+        t_counts = ledger.t_counts(original.skipped)
+        summary = summarised(accuracy.method, ledger.total.num_rotations, t_counts, error)
         return _with_guarantees(SynthesisPlan(circuit, ledger, summary), original, accuracy, means)
     check_written_size(ledger.written_size)
     program, rng = lowering.lower(circuit), np.random.default_rng(accuracy.seed)
     mixtures = [ledger.table[kind] for kind in program.rotations()]
-    plan = _followed(circuit, ledger, program, [item.draw(rng) for item in mixtures], accuracy)
+    plan = _followed(original, ledger, program, [item.draw(rng) for item in mixtures], accuracy)
     if accuracy.fallbacks:
         errors = [item.diamond_error for item in mixtures]
         plan.summary["mixture_diamond_error"] = diamond.summed_error(program, errors)
@@ -157,7 +158,7 @@ def for_infidelity(original: Original, limit: float, accuracy: Accuracy) -> Synt
     chosen = budget.choose(program, limit, accuracy.fallbacks)
     check_written_size(exact + sum(item.num_gates for item in chosen))
     program = replace(program, phase=program.phase - budget.stray_phase(program, chosen))
-    plan = _followed(circuit, ledger, program, chosen, accuracy)
+    plan = _followed(original, ledger, program, chosen, accuracy)
     return _with_guarantees(plan, original, accuracy, {})
 
 
@@ -176,7 +177,7 @@ def summarised(
 
 
 def _followed(
-    circuit: QuantumCircuit,
+    original: Original,
     ledger: Ledger,
     program: Program,
     chosen: list[Approximation],
@@ -184,14 +185,15 @@ def _followed(
 ) -> SynthesisPlan:
     """The plan with these approximations, whose errors are followed gate by gate."""
     kinds = zip(program.rotations(), chosen, strict=True)
-    t_counts = ledger.t_counts(drawn=[item for kind, item in kinds if not kind.conditional])
+    drawn = [item for kind, item in kinds if not kind.conditional]
+    t_counts = ledger.t_counts(original.skipped, drawn)
     error = diamond.diamond_error(program, chosen)
     summary = summarised(accuracy.method, len(chosen), t_counts, error)
     summary["infidelity"] = budget.infidelity(program, chosen)
     if program.has_loop:
         once = diamond.diamond_error(program, chosen, single_pass=True)
         summary["single_pass_diamond_error"] = once
-    return SynthesisPlan(circuit, ledger, summary, steps=(program, chosen))
+    return SynthesisPlan(original.circuit, ledger, summary, steps=(program, chosen))
 
 
 def _with_guarantees(

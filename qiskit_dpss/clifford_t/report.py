@@ -10,8 +10,9 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_dpss import checks, limits
 from qiskit_dpss.checks import SeedLike
+from qiskit_dpss.circuits.estimator import Blueprint
 from qiskit_dpss.circuits.experiment import Experiment
-from qiskit_dpss.clifford_t import conversion, counting, diamond, guarantees
+from qiskit_dpss.clifford_t import conversion, counting, diamond, guarantees, lowering
 from qiskit_dpss.clifford_t.ledger import Original
 from qiskit_dpss.clifford_t.plan import Accuracy
 
@@ -21,13 +22,15 @@ _SPLIT = {
     "readout": "readout_t_count",
     "state": "trial_state_t_count",
     "query": "query_t_count",
+    "filter": "filter_t_count",
+    "added": "other_t_count",
 }
 
 #: The fields that add up over the shots.
 _TOTALS = (
     *("num_queries", "rotations", "two_qubit_gates", "toffolis", "exact_t_gates", "conditionals"),
-    *("expected_t_count", "max_t_count", *_SPLIT.values(), "other_t_count", "estimated_t_count"),
-    "stated_toffolis",
+    *("expected_t_count", "max_t_count", *_SPLIT.values(), "estimated_t_count"),
+    *("stated_toffolis", "max_num_queries", "max_toffolis", "state_preparations"),
 )
 
 
@@ -36,18 +39,22 @@ class CostReport:
     """The cost of a circuit, as :func:`cost_report` finds it. It prints as a table.
 
     A field that does not apply is ``None``, and is left out of the table. For an experiment, the
-    queries and all gate counts are totals over its shots.
+    queries and all gate counts are totals over its shots. With a ``gap`` they are expected values,
+    for a trial state whose overlap is no more than was promised, unless their names say ``max``.
 
     Attributes:
         num_qubits: The qubits of the circuit, before any fallback ancilla.
         shots: The shots of an experiment.
         num_queries: The applications of the unitary, for a phase-estimation circuit.
+        max_num_queries: With a ``gap``, the same if every pass of the filter runs.
+        state_preparations: How often an energy experiment prepares its trial state.
         rotations: The one-qubit rotations that Clifford+T gates can only approximate.
         two_qubit_gates: The two-qubit Clifford gates, apart from those inside Toffolis.
         toffolis: The Toffoli gates.
         stated_toffolis: Those of them that come from the figure given to
             :meth:`QubitizedWalk.from_costs`, and not from gates. Every other count then leaves
             out what that walk's step holds beside Toffolis, and the confidence takes it as exact.
+        max_toffolis: With a ``gap``, the Toffolis if every pass of the filter runs.
         exact_t_gates: The T gates that are there before any rotation is approximated, with seven
             for each Toffoli, or four if it is an AND. Of a conditional's bodies, only the one
             with the most counts.
@@ -57,10 +64,11 @@ class CostReport:
         max_t_count: The same with the costliest body of every conditional. It is ``None`` if a
             ``while`` loop holds T gates.
         window_t_count: The part of ``expected_t_count`` that prepares the window. This and the
-            next four are given for a phase-estimation circuit that gridsynth is to convert.
+            next five are given for a phase-estimation circuit that gridsynth is to convert.
         readout_t_count: The part for the offset and the inverse Fourier transform.
         trial_state_t_count: The part for the trial state, and any gates composed in front.
         query_t_count: The part for the controlled powers of the unitary.
+        filter_t_count: With a ``gap``, the part for the filter's passes, trial states included.
         other_t_count: The part for gates that were appended, if any were.
         confidence: The confidence of the synthesised circuit, or of an experiment's interval.
         shot_confidence: If the accuracy came from a confidence, what to pass to
@@ -85,10 +93,13 @@ class CostReport:
     num_qubits: int
     shots: int | None = None
     num_queries: int | None = None
+    max_num_queries: int | None = None
+    state_preparations: float | None = None
     rotations: int = 0
     two_qubit_gates: int = 0
     toffolis: int = 0
     stated_toffolis: int | None = None
+    max_toffolis: int | None = None
     exact_t_gates: int = 0
     conditionals: int = 0
     method: str | None = None
@@ -98,6 +109,7 @@ class CostReport:
     readout_t_count: float | None = None
     trial_state_t_count: float | None = None
     query_t_count: float | None = None
+    filter_t_count: float | None = None
     other_t_count: float | None = None
     confidence: float | None = None
     shot_confidence: float | None = None
@@ -112,10 +124,17 @@ class CostReport:
             ("qubits", self.num_qubits, ","),
             ("shots, all counted below", self.shots, ","),
             ("queries", self.num_queries, ","),
+            ("  on the costliest path", self.max_num_queries, ","),
+            (
+                "trial states prepared",
+                self.state_preparations and round(self.state_preparations, 2),
+                ",.12g",
+            ),
             ("rotations", self.rotations, ","),
             ("two-qubit gates", self.two_qubit_gates, ","),
             ("Toffolis", self.toffolis, ","),
             ("  by your figure for a step", self.stated_toffolis, ","),
+            ("  on the costliest path", self.max_toffolis, ","),
             ("exact T gates", self.exact_t_gates, ","),
             ("conditionals", self.conditionals, ","),
             (f"T gates, whole circuit ({self.method})", self.expected_t_count, ",.0f"),
@@ -125,6 +144,7 @@ class CostReport:
             ("  readout", self.readout_t_count, ",.0f"),
             ("  trial state", self.trial_state_t_count, ",.0f"),
             ("  queries", self.query_t_count, ",.0f"),
+            ("  filter", self.filter_t_count, ",.0f"),
             ("  appended gates", self.other_t_count, ",.0f"),
             ("T gates, costliest path", self.max_t_count, ","),
             ("confidence after synthesis", _rounded_down(self.confidence), ""),
@@ -228,8 +248,7 @@ def _report(original: Original, shots: int | None, accuracy: Accuracy) -> CostRe
     circuit, decoder = original.circuit, None
     if accuracy.is_set:
         accuracy.check(circuit)
-    counts = counting.tally(circuit)
-    path = counting.tally(circuit, price=lambda _: 0) if counts.forks else counts
+    counts = _counts(circuit)
     found: dict[str, Any] = {}
     if original.blueprint and conversion.is_done(original, accuracy):
         found, decoder = dict(original.summary), original.blueprint.decoder
@@ -238,32 +257,51 @@ def _report(original: Original, shots: int | None, accuracy: Accuracy) -> CostRe
         found, decoder = conversion.summary_of(plan, circuit) | _split(plan.means), plan.decoder
         if accuracy.epsilon and not plan.steps and found["diamond_error"] == diamond.MAX_DISTANCE:
             del found["diamond_error"]  # The plain sum says nothing.
-    elif not (counts.num_rotations or path.looped_t_gates):
-        found["max_t_count"] = path.t_gates
+    elif not (counts["rotations"] or counts["looped_t_gates"]):
+        found["max_t_count"] = counts["exact_t_gates"]
     if decoder is not None:
         found["confidence"] = (
             guarantees.interval_confidence(decoder, shots) if shots else decoder.confidence
         )
-    found |= _estimated(circuit, accuracy) | {
-        "num_qubits": circuit.num_qubits,
-        "num_queries": _attribute(circuit, "num_queries"),
-        "rotations": counts.num_rotations,
-        "two_qubit_gates": counts.two_qubit_gates,
-        "toffolis": counts.toffolis,
-        "stated_toffolis": counts.stated_toffolis or None,
-        "exact_t_gates": path.t_gates,
-        "conditionals": counts.conditionals,
-        "shot_confidence": accuracy.confidence,
-    }
+    found |= _estimated(circuit, accuracy) | counts | {"shot_confidence": accuracy.confidence}
+    found |= {"num_qubits": circuit.num_qubits, "num_queries": _attribute(circuit, "num_queries")}
+    if original.blueprint:
+        found |= _expected(original, original.blueprint, counts)
+    found["stated_toffolis"] = found["stated_toffolis"] or None
     return CostReport(**{f.name: found[f.name] for f in fields(CostReport) if f.name in found})
+
+
+def _counts(circuit: QuantumCircuit) -> dict[str, int]:
+    """The rows that describe a circuit before synthesis, with every pass of a ``for`` loop."""
+    counts = counting.tally(circuit)
+    path = counting.tally(circuit, price=lambda _: 0) if counts.forks else counts
+    names = "two_qubit_gates", "toffolis", "stated_toffolis", "conditionals", "looped_t_gates"
+    found = {name: getattr(counts, name) for name in names}
+    return found | {"rotations": counts.num_rotations, "exact_t_gates": path.t_gates}
+
+
+def _expected(original: Original, blueprint: Blueprint, counts: dict[str, int]) -> dict[str, float]:
+    """The trial states of one shot and, with a filter, its rows less the skipped passes."""
+    rule, plan = blueprint.decoder.energy, blueprint.filter
+    if plan is None:
+        return {"state_preparations": 1} if rule and rule.quantity == "energy" else {}
+    loop = [item for part, item in original.items if part.purpose == "filter"][:1]
+    most = counts | {"num_queries": blueprint.decoder.num_queries}
+    looped = _counts(lowering.blank(original.circuit, loop))
+    looped["num_queries"] = plan.passes * plan.num_queries
+    return {name: most[name] - int(original.skipped * looped[name]) for name in most} | {
+        "max_num_queries": most["num_queries"],
+        "max_toffolis": most["toffolis"],
+        "state_preparations": plan.mean_passes,
+    }
 
 
 def _split(means: dict[str, float]) -> dict[str, float]:
     """The mean T count of each section, unless an earlier synthesis has merged them."""
     if not means or "synthesised" in means:
         return {}
-    split = {field: means.get(name, 0.0) for name, field in _SPLIT.items()}
-    return split | ({"other_t_count": means["added"]} if "added" in means else {})
+    always = dict.fromkeys(("window", "readout", "state", "query"), 0.0)
+    return {_SPLIT[name]: mean for name, mean in (always | means).items()}
 
 
 def _attribute(circuit: QuantumCircuit, name: str) -> int | None:

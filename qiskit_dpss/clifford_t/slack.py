@@ -62,9 +62,10 @@ def for_confidence(original: Original, blueprint: Blueprint, confidence: float) 
         )
 
     gates, others = WindowGates.of(original, blueprint.prepared), rest.without("window")
-    window = gates and _window(
-        gates, blueprint, confidence, len(phases), others.total.num_rotations
-    )
+    # A filter and the one-sided rule rely on more than the hits, so every error must be an angle.
+    rule, window = blueprint.decoder.energy, None
+    if gates and not (blueprint.filter or (rule and rule.harmless)):
+        window = _window(gates, blueprint, confidence, len(phases), others.total.num_rotations)
     bound, leak = HitBound.plain(own, len(blueprint.prepared.mps.radices)), 0.0
     if window:
         rest, bound, leak = others, window.bound, window.leak
@@ -96,12 +97,15 @@ def for_confidence(original: Original, blueprint: Blueprint, confidence: float) 
     for _, instruction in new:
         draft.append(instruction, copy=False)
 
-    ledger, flat = rest.recounted(draft, new, "window", "readout"), list(itertools.chain(*tables))
-    means = {name: ledger.t_counts(name)[0] for name in ledger.sections}
+    ledger, flat = (
+        rest.recounted(draft, new, "window", "readout").priced(epsilon),
+        list(itertools.chain(*tables)),
+    )
+    means = ledger.means(original.skipped)
     if spared := _spared(new, flat):
         means["readout"] -= spared
     rotations = count + len(flat) + len(window.chosen if window else ())
-    t_counts = math.fsum(means.values()), ledger.t_counts()[1]
+    t_counts = math.fsum(means.values()), ledger.t_counts(0)[1]
     summary = summarised("gridsynth", rotations, t_counts, error)
     summary["epsilon"] = epsilon if count else None
     decoder = after_angle(blueprint.decoder, kept)

@@ -1,6 +1,6 @@
 """A Fourier readout with one rotation for each bit, which a ``switch`` picks from a table.
 
-A round turns its qubit by a phase for each earlier bit, and each is half of the one before. The
+A round turns its qubit by a phase for each earlier bit, each about half of the one before. The
 nearest two are an S and a T. The next few select one word of Clifford+T gates for their sum, and
 the rest are replaced by the middle of their range.
 """
@@ -38,7 +38,7 @@ class Phases:
     """The phase gates that come before one control qubit is read."""
 
     qubit: Qubit
-    #: The round that reads it. All qubits of an odd last digit share the last.
+    #: The round that reads it. All qubits of an odd digit share one.
     round: int
     #: Whether the qubit is measured in the X basis straight afterwards.
     measured: bool
@@ -59,20 +59,21 @@ class Table:
 
 def find_phases(items: Labelled) -> list[Phases]:
     """Collect the offset and feed-forward gates that have no exact form, qubit by qubit."""
-    bits = [part.power for part, item in items if part.purpose == "readout" and item.name == "h"]
-    rounds = {power: number for number, power in enumerate(filter(None, bits))}
-    if not rounds and all(part.purpose != "feed_forward" for part, _ in items):
+    binary = {part.power for part, _ in items if part.purpose == "readout"} - {0}
+    if not binary and all(part.purpose != "feed_forward" for part, _ in items):
         return []
     found: dict[tuple[Qubit, int], Phases] = {}
+    number = 0
     for place, ((purpose, power), item) in enumerate(items):
+        if purpose == "readout" and item.name != "measure":  # a digit's Fourier transform
+            number += 1
         if purpose not in ("offset", "feed_forward"):
             continue
         gate = item if purpose == "offset" else item.operation.blocks[0].data[0]
         angle, qubit = float(gate.params[0]), item.qubits[0]
         if elementary.exact_eighths(angle):
             continue
-        blank = Phases(qubit, rounds.get(power, len(rounds)), power in rounds)
-        phases = found.setdefault((qubit, power), blank)
+        phases = found.setdefault((qubit, number), Phases(qubit, number, power in binary))
         phases.places.append(place)
         if purpose == "offset":
             phases.offset = elementary.principal(angle)

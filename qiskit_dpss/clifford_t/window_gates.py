@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,7 +18,7 @@ from qiskit_dpss.clifford_t.lowering import Program
 from qiskit_dpss.clifford_t.rotations.approximation import Approximation
 from qiskit_dpss.clifford_t.state_error import finishing_order
 from qiskit_dpss.gates.action import act
-from qiskit_dpss.mps.state import MPS
+from qiskit_dpss.mps.state import MPS, qubits_for
 from qiskit_dpss.mps.truncate import lossless
 from qiskit_dpss.windows.registers import Prepared
 from qiskit_dpss.windows.window import window_source
@@ -55,8 +56,7 @@ class WindowGates:
                 read.append(lent.pop(item.qubits[0]))
         # A coherent circuit reads nothing, and has its most significant qubit first.
         read = read or [lent[qubit] for qubit in original.circuit.qubits if qubit in lent]
-        *bits, digit = prepared.mps.radices
-        if len(read) != len(bits) + len(digit_weights(digit)):
+        if len(read) != sum(map(qubits_for, prepared.mps.radices)):
             return None
         gates = cls(lowering.lower(circuit), tuple(map(circuit.qubits.index, read)), prepared)
         try:
@@ -73,24 +73,34 @@ class WindowGates:
     def state(self, chosen: Sequence[Approximation] | None) -> MPS:
         """Return the state, with complex tensors that are isometries from left to right.
 
-        An odd last digit keeps only the part that lies in its code, so the norm may be below 1.
+        An odd digit keeps only the part that lies in its code, so the norm may be below 1.
         """
-        sites = self._sites(chosen)
-        weights = digit_weights(radix := self.prepared.mps.radices[-1])
-        last, values = np.eye(len(sites[-len(weights)]))[:, None], np.zeros(1, int)
-        for site, weight in zip(sites[-len(weights) :], weights, strict=True):
-            last = np.tensordot(last, site, 1).reshape(len(last), -1, site.shape[2])
-            values = np.add.outer(values, [0, weight]).ravel()
-        members = np.equal.outer(np.arange(radix), values)
-        code = members / np.sqrt(members.sum(axis=1, keepdims=True))
-        return MPS((*sites[: -len(weights)], code @ last[:, :, :1]))
+        sites, tensors = iter(self._sites(chosen)), []
+        for radix in self.prepared.mps.radices:
+            tensor, (lowest, *weights) = next(sites), digit_weights(radix)
+            values = np.array([0, lowest])
+            for weight in weights:
+                tensor = np.tensordot(tensor, next(sites), 1).reshape(
+                    len(tensor), 2 * len(values), -1
+                )
+                values = np.add.outer(values, [0, weight]).ravel()
+            members = np.equal.outer(np.arange(radix), values)
+            tensors.append(members / np.sqrt(members.sum(axis=1, keepdims=True)) @ tensor)
+        return MPS((*tensors[:-1], tensors[-1][:, :, :1]))
 
     def infidelity(self, chosen: Sequence[Approximation]) -> float:
-        """Return the state's infidelity from the exact window, or a bound if it is tiny."""
+        """Return the state's infidelity from the exact window.
+
+        It is a bound if it is tiny, or if there are several odd digits.
+        """
         moved = self.program.error / 2 + sum(item.diamond_error for item in chosen) / 2
-        bound = loosened(self.prepared.distribution.state.infidelity, moved)
+        intended, built = self.prepared.distribution.state, self.state(chosen)
+        if set(intended.radices[:-1]) - {2}:
+            moved = min(moved, math.sqrt(1 + _RESOLUTION - _fidelity(intended, built)))
+            return loosened(intended.infidelity, moved)
+        bound = loosened(intended.infidelity, moved)
         exact = lossless(window_source(self.prepared.window, self.prepared.mps.radices))
-        found = 1 - _fidelity(exact, self.state(chosen))
+        found = 1 - _fidelity(exact, built)
         return found if found > _RESOLUTION else min(bound, _RESOLUTION)
 
     def _sites(self, chosen: Sequence[Approximation] | None) -> list[np.ndarray]:

@@ -6,11 +6,13 @@ import numpy as np
 from qiskit.circuit.classical import expr
 from qiskit.quantum_info import Operator
 
+from qiskit_dpss.circuits.record import record_of
 from tests.oracles import circle_distance
 
 CLIFFORD_T = {
     *("x", "y", "z", "h", "s", "sdg", "sx", "sxdg", "t", "tdg", "cx", "cy", "cz", "swap"),
     *("measure", "reset", "store", "barrier", "if_else", "switch_case", "while_loop"),
+    *("for_loop", "break_loop"),
 }
 
 
@@ -28,11 +30,13 @@ def t_gates(circuit, combine=max):
             total += combine([t_gates(body) for body in item.operation.cases().values()])
         elif item.name == "if_else":
             total += combine([*(t_gates(body) for body in item.operation.blocks), 0][:2])
+        elif item.name == "for_loop":
+            total += len(item.operation.params[0]) * t_gates(item.operation.blocks[0], combine)
         total += item.name in ("t", "tdg")
     return total
 
 
-def outcome_law(circuit, phases=None, wanted=None):
+def outcome_distribution(circuit, phases=None, wanted=None):
     """Return the value of the register "outcome" on every branch, and the branch's probability.
 
     With ``phases``, each CZ stands for a phase gate on its first qubit, by the next of them. With
@@ -94,7 +98,7 @@ def _matrix(body):
 
 def hit_probability(built, eigenphases, offset=0.0):
     """The chance that a kept shot lands within the half-width of one of these phases."""
-    outcomes, weights = outcome_law(built)
+    outcomes, weights = outcome_distribution(built)
     kept = outcomes < built.num_outcomes
     found = 2 * np.pi * outcomes[:, None] / built.num_outcomes - offset
     hits = (circle_distance(found, eigenphases) <= built.half_width).any(axis=1)
@@ -106,5 +110,10 @@ def hit_probability_at(built, powers, phase, offset=0.0):
     step = 2 * np.pi / built.num_outcomes
     low, high = (phase + offset + np.array([-1, 1]) * built.half_width) / step
     hits = np.arange(int(np.ceil(low)), int(np.floor(high)) + 1) % built.num_outcomes
-    outcomes, weights = outcome_law(built, [phase * power for power in powers], hits)
+    # The register holds the coins and then each digit, least significant first, in whole bits.
+    rest, hits, shift = hits, 0 * hits, 0
+    for radix in [built.num_outcomes // built.dimension, *record_of(built).prepared.mps.radices]:
+        rest, digit = np.divmod(rest, radix)
+        hits, shift = hits + (digit << shift), shift + (radix - 1).bit_length()
+    outcomes, weights = outcome_distribution(built, [phase * power for power in powers], hits)
     return weights[np.isin(outcomes, hits)].sum()

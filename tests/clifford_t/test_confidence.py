@@ -24,6 +24,7 @@ from qiskit_dpss import (
     to_clifford_t,
 )
 from qiskit_dpss.circuits.coherent_qpe import measured
+from qiskit_dpss.circuits.estimator import labelled
 from qiskit_dpss.clifford_t.guarantees import confidence_of
 from qiskit_dpss.clifford_t.hit_bound import HitBound
 from qiskit_dpss.clifford_t.rotations import before_measurement, gate_sequences, gridsynth
@@ -35,10 +36,8 @@ from tests.oracles import circle_distance, plausible
 def with_any_phase(confidence, /, **options):
     """An estimator whose every power is a CZ, those powers, and its Clifford+T form."""
     qpe = SemiClassicalQPE(lambda _: circuit_of("z", 0), **options)
-    odd = qpe.dimension // (qpe.dimension & -qpe.dimension)
-    bits = [qpe.dimension >> k for k in range(1, (qpe.dimension // odd).bit_length())]
-    digit = {1: [], 3: [1, 1], 5: [1, 2, 1], 7: [3, 2, 1]}[odd]
-    return qpe, bits + digit, to_clifford_t(qpe, confidence=confidence)
+    powers = [part.power for part, _ in labelled(qpe) if part.purpose == "query"]
+    return qpe, powers, to_clifford_t(qpe, confidence=confidence)
 
 
 @pytest.mark.slow
@@ -82,10 +81,13 @@ def test_any_clifford_unitary_is_cheap_at_twenty_bits(unitary):
         ({"num_bits": 5, "confidence": 0.9, "offset": 0.0}, 0.7, 12),
         ({"dimension": 12, "confidence": 0.95, "offset": 0.37, "window": "sine"}, 0.9, 6),
         ({"num_bits": 4, "confidence": 0.8, "window": "uniform"}, 0.75, 6),
+        ({"dimension": 18, "confidence": 0.8, "window": "uniform", "offset": 0.2}, 0.7, 6),
         *(
             pytest.param(*case, marks=pytest.mark.slow)
             for case in [
                 ({"num_bits": 20, "confidence": 0.991}, 0.99, 9),
+                ({"dimension": 720, "confidence": 0.95}, 0.94, 2),
+                ({"dimension": 2**5 * 3 * 3 * 5 * 7, "confidence": 0.9, "offset": 0.0}, 0.85, 2),
                 ({"num_bits": 9, "confidence": 0.99}, 0.8, 30),
                 ({"dimension": 40, "confidence": 0.991}, 0.98, 3),
                 ({"dimension": 7, "confidence": 0.95, "offset": -1.0}, 0.94, 8),
@@ -335,3 +337,16 @@ def test_stale_metadata_is_not_reported():
     relabelled.metadata["clifford_t"] = built.metadata["clifford_t"]
     assert cost_report(relabelled).max_t_count is None
     assert oracles.names(to_clifford_t(relabelled, epsilon=0.1)) <= oracles.CLIFFORD_T
+
+
+@pytest.mark.slow
+def test_the_one_sided_rule_is_kept_and_decoded_alike():
+    hamiltonian = SparsePauliOp(["X", "Z"], [0.6, 0.8])
+    options = {"precision": 0.02, "confidence": 0.9, "overlap": 0.8, "optimize": "queries"}
+    experiment = EnergyExperiment(hamiltonian, "1", **options)
+    report, shots = cost_report(experiment), experiment.shots
+    built = to_clifford_t(experiment.circuit, confidence=report.shot_confidence)
+    result = SamplerV2(seed=1).run([built], shots=shots).result()
+    assert 0.89 <= report.confidence == pytest.approx(experiment.decode(result).confidence)
+    assert report.confidence > built.confidence**shots * (1 - 0.2**shots)  # the two-sided rule
+    assert report.state_preparations == shots

@@ -67,14 +67,15 @@ def test_a_hamiltonian_wider_than_a_machine_word_is_shifted():
 
 
 def test_coarse_rounding_never_reaches_the_lower_levels_of_other_counts():
-    shifted = symmetry_shift(conserving_sum(3, seed=SEED), "001001")
-    matrix, inside = shifted.to_matrix(), [8 * high + low for high in (1, 2, 4) for low in (1, 2, 4)]
+    """Rounding each coefficient on its own would send a dozen of these shots there."""
+    shifted = symmetry_shift(conserving_sum(3, seed=13), "000001")
+    matrix, inside = shifted.to_matrix(), [1, 2, 4]
     values, vectors = np.linalg.eigh(matrix[np.ix_(inside, inside)])
-    assert np.linalg.eigvalsh(matrix)[0] < values[0] - 1
+    assert np.linalg.eigvalsh(matrix)[0] < values[0] - 0.5
     state = np.eye(64)[:, inside] @ vectors[:, 0]
     walk = QubitizedWalk.from_hamiltonian(shifted, optimize="toffolis", max_error=0.3)
-    options = {"precision": 0.5, "confidence": 1 - 1e-9, "shots": 200_000, "seed": 1}
-    assert estimate_energy(walk, state, **options).samples.min() > values[0] - 0.5
+    options = {"precision": 0.35, "confidence": 1 - 1e-9, "shots": 400_000, "seed": 1}
+    assert estimate_energy(walk, state, **options).samples.min() > values[0] - 0.35
 
 
 TURNED = QuantumCircuit(4)
