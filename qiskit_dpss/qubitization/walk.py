@@ -162,7 +162,8 @@ class QubitizedWalk(Powered):
             normalization: The one-norm λ, in the Hamiltonian's units.
             toffolis: The Toffolis of one step, reflection included.
             num_qubits: All the qubits of one step, without any for phase estimation.
-            constant: The energy that the walk leaves out. It does not affect the costs.
+            constant: The energy that the walk leaves out. The costs depend on it only with a
+                ``gap``, which it places within the range of the walk.
             error: How far its energies can be from the true ones, by truncation or rounding. That
                 much of the precision is set aside.
 
