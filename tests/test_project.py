@@ -1,6 +1,7 @@
 """The project's own rules: its layers, and examples that run."""
 
 import ast
+import dataclasses
 import doctest
 import inspect
 import re
@@ -96,6 +97,14 @@ def test_every_alias_in_a_public_signature_can_be_imported():
 def test_public_objects_have_an_example_and_a_reference_entry(name):
     assert doctest.DocTestParser().get_examples(getattr(qiskit_dpss, name).__doc__)
     assert re.search(rf"qiskit_dpss\.{name}$", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+
+
+@pytest.mark.parametrize("name", [name for name in qiskit_dpss.__all__ if name not in ALIASES])
+def test_help_explains_every_argument(name):
+    item = getattr(qiskit_dpss, name)
+    if not (dataclasses.is_dataclass(item) or name in ("Peak", "EstimationJob")):  # results
+        for argument in inspect.signature(item).parameters:
+            assert re.search(rf"^ +{argument}: ", item.__doc__, re.M), argument
 
 
 PAGES = [

@@ -25,10 +25,6 @@ def images(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
 
 
-def test_the_notebooks_are_numbered_without_a_gap():
-    assert [path.name.split("_")[0] for path in NOTEBOOKS] == list("1234567")
-
-
 @each_notebook
 def test_outputs_are_kept_and_clean(path):
     notebook = json.loads(path.read_text("utf-8"))

@@ -14,7 +14,7 @@ from qiskit_dpss.algorithms.estimator_kind import EstimatorKind
 from qiskit_dpss.algorithms.phase import run
 from qiskit_dpss.checks import SeedLike
 from qiskit_dpss.circuits.estimator import PhaseEstimator, attach_energy_rule
-from qiskit_dpss.circuits.experiment import Experiment
+from qiskit_dpss.circuits.experiment import Experiment, share_arguments
 from qiskit_dpss.hardware.pub import unpack
 from qiskit_dpss.inputs.hamiltonian import HamiltonianLike
 from qiskit_dpss.inputs.trial_state import StateLike
@@ -63,7 +63,10 @@ class AmplitudeExperiment(Experiment[ExpectationEstimate]):
     """The circuit and decoder of :func:`estimate_amplitude`, for running it yourself or costing it.
 
     Pass the experiment to :func:`submit`, or run :attr:`circuit` for :attr:`shots` shots and pass
-    the result to :meth:`decode`. The arguments and errors are those of :func:`estimate_amplitude`.
+    the result to :meth:`decode`.
+
+    Raises:
+        ValueError: If the objective qubits or the state do not suit, or a limit is passed.
 
     Example:
         >>> from qiskit.primitives import StatevectorSampler
@@ -111,7 +114,10 @@ class AmplitudeExperiment(Experiment[ExpectationEstimate]):
         coherent: bool = False,
         optimize: str = "gates",
     ) -> Self:
-        """Build the experiment of :func:`estimate_expectation`, with its arguments and errors.
+        """Build the experiment of :func:`estimate_expectation`.
+
+        Raises:
+            ValueError: If the observable or the state does not suit, or a limit is passed.
 
         Example:
             >>> from qiskit.quantum_info import Pauli
@@ -261,3 +267,7 @@ def estimate_expectation(
     )
     result = run(lambda: unpack(build()), backend, sampler, seed, progress)
     return cast("ExpectationEstimate", decode(result))
+
+
+share_arguments(estimate_amplitude, AmplitudeExperiment)
+share_arguments(estimate_expectation, vars(AmplitudeExperiment)["from_observable"].__func__)

@@ -23,7 +23,7 @@ from qiskit_dpss.algorithms.gap import Shares, check_gap, plan_filter
 from qiskit_dpss.algorithms.phase import run
 from qiskit_dpss.checks import SeedLike
 from qiskit_dpss.circuits.estimator import PhaseEstimator, attach_energy_rule
-from qiskit_dpss.circuits.experiment import DEFAULT_SHOTS, Experiment
+from qiskit_dpss.circuits.experiment import DEFAULT_SHOTS, Experiment, share_arguments
 from qiskit_dpss.circuits.filtered import filtered_qpe
 from qiskit_dpss.circuits.semiclassical_qpe import SemiClassicalQPE
 from qiskit_dpss.hardware.pub import unpack
@@ -42,8 +42,12 @@ from qiskit_dpss.windows.request import fewest_queries
 class EnergyExperiment(Experiment[EnergyEstimate]):
     """The circuit and decoder of :func:`estimate_energy`, for running it yourself or costing it.
 
-    Run :attr:`circuit` for :attr:`shots` shots and pass the result to :meth:`decode`. The arguments
-    and errors are those of :func:`estimate_energy`, less the arguments that say how to run.
+    Run :attr:`circuit` for :attr:`shots` shots and pass the result to :meth:`decode`, or pass the
+    experiment to :func:`submit` or :func:`cost_report`.
+
+    Raises:
+        ValueError: If the Hamiltonian is not Hermitian, a parameter is unbound, the widths differ,
+            or a limit is passed.
 
     Example:
         >>> from qiskit import transpile
@@ -216,6 +220,9 @@ def estimate_energy(
     )
     result = run(lambda: unpack(build()), backend, sampler, seed, progress)
     return cast("EnergyEstimate", decode(result))
+
+
+share_arguments(estimate_energy, EnergyExperiment)
 
 
 def _check_overlap(overlap: Any) -> float | None:

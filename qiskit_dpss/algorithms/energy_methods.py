@@ -20,9 +20,10 @@ from qiskit_dpss.algorithms.trotter_steps import (
     computed_steps,
     leak_amplitude,
 )
+from qiskit_dpss.gates.conversions import check_bound
 from qiskit_dpss.inputs.evolution import OpaqueEvolution, TrotterPowers
 from qiskit_dpss.inputs.hamiltonian import HamiltonianLike, check_hamiltonian, pauli_sum
-from qiskit_dpss.inputs.paulis import anticommuting_weight
+from qiskit_dpss.inputs.paulis import all_commute
 from qiskit_dpss.inputs.powers import Powers
 from qiskit_dpss.inputs.trial_state import StateLike, state_for_observable, stated_width
 from qiskit_dpss.inputs.unitaries import MatrixPowers
@@ -93,11 +94,7 @@ class Problem:
             if sparse.issparse(hamiltonian):
                 state = _padded(state, cast("sparse.sparray", hamiltonian).shape[0], 2**width)
         preparation = state_for_observable(state, width)
-        if preparation.parameters:
-            names = [parameter.name for parameter in preparation.parameters]
-            raise ValueError(
-                f"state_preparation has unbound parameters {names}; assign them first."
-            )
+        check_bound("state_preparation", preparation)
         has_state = len(preparation) > 0 or not isinstance(state, QuantumCircuit | None)
         return cls(checked, preparation, has_state, precision, spectrum)
 
@@ -179,7 +176,7 @@ def _trotter(problem: Problem) -> Encoding:
     split, overlap = pauli_sum(problem.hamiltonian), problem.overlap
     trial = TrialSpectrum(split.terms, split.constant, problem.preparation, problem.precision)
     energies, usable, reach = _linear_map(trial, (-split.one_norm, split.one_norm), problem)
-    time, commuting = 1 / energies.scale, not anticommuting_weight(split.terms)
+    time, commuting = 1 / energies.scale, all_commute(split.terms)
     strays = 0.0
     if overlap is not None and not commuting and problem.gap:
         strays = _STRAY_SHARE * (1 - problem.confidence) * overlap
@@ -191,8 +188,8 @@ def _trotter(problem: Problem) -> Encoding:
         spare = 0.0 if commuting else usable - settled.half_width * energies.scale
         allowance = Allowance(spare, problem.overlap, overlap, shots)
         given = problem.spectrum
-        if strays:
-            allowance = replace(allowance, strays=strays)
+        if strays and problem.gap:
+            allowance = replace(allowance, strays=strays, high=problem.gap[1])
         elif spare and isinstance(given, tuple) and not trial.holds_sector(given):
             # The steps leak to levels outside the range, whose phases wrap round. Part of the
             # spare precision widens each shot's interval, and that pays for those shots.

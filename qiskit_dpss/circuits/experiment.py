@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
+import re
+from collections.abc import Callable
 from typing import Any, Generic, TypeAlias, TypeVar, cast
 
 from qiskit_dpss.circuits.estimator import PhaseEstimator
@@ -62,3 +65,11 @@ class Experiment(Generic[Result]):
 
 #: A phase-estimation circuit, or an experiment that holds one.
 ExperimentLike: TypeAlias = PhaseEstimator | Experiment[Any]
+
+
+def share_arguments(function: Callable[..., Any], target: Callable[..., Any]) -> None:
+    """Copy into an experiment's docstring what its estimating function says of their arguments."""
+    names, source = inspect.signature(target).parameters, inspect.getdoc(function) or ""
+    entries = re.findall(r"^(    (\w+): .*\n(?:        .*\n)*)", source, re.M)
+    shared = "".join(entry for entry, name in entries if name in names)
+    target.__doc__ = (inspect.getdoc(target) or "").replace("Raises:", f"Args:\n{shared}\nRaises:")

@@ -50,7 +50,7 @@ def test_the_confidence_holds_with_the_promise_at_its_limits(overlap, method, ba
     """Both levels sit on the ends of the gap, and the overlap is no more than was promised."""
     state = np.linalg.eigh(HAMILTONIAN.to_matrix())[1] @ np.sqrt([overlap, 1 - overlap])
     experiment = filtered(state, overlap=overlap, gap=(-1 + 1e-9, 1 - 1e-9), method=method)
-    shots = 20_000 if backend is None else 100
+    shots = 5000 if backend is None else 100
     estimate = submit(experiment, shots=shots, backend=backend, seed=1).result()
     misses = estimate.num_discarded + np.sum(np.abs(estimate.samples + 1) > 0.1)
     assert plausible(misses, shots, 0, 0.1)

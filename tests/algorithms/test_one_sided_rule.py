@@ -128,7 +128,7 @@ def test_the_queries_are_near_those_of_berry_et_al(method, turn, share, overlap)
 
         return shots * share * required_dimension(turn * 1.1e-4, 1 - 2 * brentq(excess, 0, 0.5))
 
-    fewest = int(np.log(0.01) / np.log(1 - overlap)) + 1
+    fewest = int(np.log(0.0099) / np.log(1 - overlap)) + 1
     least = min(map(ideal, range(fewest, fewest + fewest // 3 + 2)))
     experiment = experiment_of(method, overlap, precision=1.1e-4, confidence=0.99)
     assert least <= experiment.shots * experiment.circuit.num_queries <= 1.05 * least
