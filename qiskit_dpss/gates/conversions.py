@@ -79,7 +79,7 @@ def controlled_matrix(matrix: np.ndarray, name: str = "c_matrix") -> Gate:
 
 def square_matrix(name: str, value: Any, accepted: str) -> np.ndarray:
     """Return a copy of a matrix on whole qubits. ``accepted`` lists what the argument may be."""
-    if getattr(value, "num_qubits", None):
+    if isinstance(getattr(value, "num_qubits", None), int):
         check_matrix_qubits(name, value.num_qubits)
     elif getattr(value, "shape", None):
         check_matrix_qubits(name, (value.shape[0] - 1).bit_length())

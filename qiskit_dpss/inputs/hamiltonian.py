@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,26 +17,10 @@ from scipy import sparse
 from qiskit_dpss import checks, limits
 from qiskit_dpss.checks import real_if_possible
 from qiskit_dpss.gates.conversions import square_matrix
+from qiskit_dpss.inputs.foreign import refuse_foreign
 
 _ACCEPTED = "a SparsePauliOp, a list or dict of labels and coefficients, or a matrix"
 _DUST_SHARE = 1e-3  # of the precision, up to which an anti-Hermitian part is dropped
-
-# What converts an operator of another library, by that library, or by its module or class.
-_CONVERSIONS = {
-    "openfermion": "openfermion.jordan_wigner(openfermion.get_fermion_operator(hamiltonian))",
-    "openfermion.FermionOperator": "openfermion.jordan_wigner(hamiltonian)",
-    "ffsim": "ffsim.qiskit.jordan_wigner(ffsim.fermion_operator(hamiltonian))",
-    "ffsim.FermionOperator": "ffsim.qiskit.jordan_wigner(hamiltonian)",
-    "ffsim.MolecularData": "ffsim.qiskit.jordan_wigner("
-    "ffsim.fermion_operator(hamiltonian.hamiltonian))",
-    "openfermion.MolecularData": "openfermion.jordan_wigner("
-    "hamiltonian.get_molecular_hamiltonian())",
-    "qiskit_nature": "qiskit_nature.second_q.mappers.JordanWignerMapper().map(hamiltonian)",
-    "pennylane": "pennylane.to_openfermion(hamiltonian)",
-    "pennylane.fermi": "pennylane.to_openfermion(pennylane.jordan_wigner(hamiltonian))",
-    "path": "ffsim.qiskit.jordan_wigner(ffsim.fermion_operator("
-    "ffsim.MolecularData.from_fcidump(hamiltonian).hamiltonian))",
-}
 
 
 class QubitOperator(Protocol):
@@ -74,7 +57,10 @@ class PauliSum:
 
 
 def check_hamiltonian(
-    hamiltonian: HamiltonianLike, precision: float = 0.0, min_qubits: Callable[[], int] = int
+    hamiltonian: HamiltonianLike,
+    precision: float = 0.0,
+    min_qubits: Callable[[], int] = int,
+    name: str = "hamiltonian",
 ) -> SparsePauliOp | np.ndarray | sparse.csr_array:
     """Return a copy of a Hamiltonian: a real Pauli sum, or a matrix that is sparse if it is large.
 
@@ -82,42 +68,43 @@ def check_hamiltonian(
         hamiltonian: Any accepted form.
         precision: An anti-Hermitian part that is far below this is dropped.
         min_qubits: Gives the least width of a form that does not state its own.
+        name: The argument's name, for messages.
     """
-    operator = _as_paulis(hamiltonian, min_qubits)
+    operator = _as_paulis(name, hamiltonian, min_qubits)
     if operator is None:
-        return _hermitian_matrix(hamiltonian, precision)
+        return _hermitian_matrix(name, hamiltonian, precision)
     unbound = {
         p.name for c in operator.coeffs if isinstance(c, ParameterExpression) for p in c.parameters
     }
     if unbound:
-        raise ValueError(
-            f"hamiltonian has unbound parameters {sorted(unbound)}; assign them first."
-        )
-    coefficients = checks.complex_array("hamiltonian", operator.coeffs)
+        raise ValueError(f"{name} has unbound parameters {sorted(unbound)}; assign them first.")
+    coefficients = checks.complex_array(name, operator.coeffs)
     operator = SparsePauliOp(operator.paulis, coefficients).simplify(atol=0, rtol=0)
     skew = np.abs(operator.coeffs.imag)
-    _check_hermitian(skew.max(), skew.sum(), np.abs(operator.coeffs).max(), precision)
+    _check_hermitian(name, skew.max(), skew.sum(), np.abs(operator.coeffs).max(), precision)
     return SparsePauliOp(operator.paulis, operator.coeffs.real)
 
 
-def pauli_sum(hamiltonian: HamiltonianLike, precision: float = 0.0) -> PauliSum:
+def pauli_sum(
+    hamiltonian: HamiltonianLike, precision: float = 0.0, name: str = "hamiltonian"
+) -> PauliSum:
     """Check a Hamiltonian, merge its equal terms, and take the constant out."""
-    operator = check_hamiltonian(hamiltonian, precision)
+    operator = check_hamiltonian(hamiltonian, precision, name=name)
     if isinstance(operator, np.ndarray):
         operator = SparsePauliOp.from_operator(operator, atol=0, rtol=0).simplify(atol=0, rtol=0)
     elif not isinstance(operator, SparsePauliOp):
-        operator = _sparse_to_paulis(operator)
+        operator = _sparse_to_paulis(name, operator)
     weights = operator.coeffs.real
     identity = ~(operator.paulis.x | operator.paulis.z).any(axis=1)
     kept = ~identity & (np.abs(weights) > 1e-16 * np.abs(weights).max())
-    _check_terms(kept.sum())
+    _check_terms(name, kept.sum())
     constant = float(weights[identity].sum())
     if not kept.any():
         return PauliSum(constant, SparsePauliOp("Z" * operator.num_qubits, 0))
     return PauliSum(constant, SparsePauliOp(operator.paulis[kept], weights[kept]))
 
 
-def _as_paulis(hamiltonian: Any, min_qubits: Callable[[], int]) -> SparsePauliOp | None:
+def _as_paulis(name: str, hamiltonian: Any, min_qubits: Callable[[], int]) -> SparsePauliOp | None:
     """Return any form of Pauli sum as Qiskit's, or ``None`` for what may be a matrix."""
     if isinstance(hamiltonian, Pauli | SparsePauliOp):
         return SparsePauliOp(hamiltonian)
@@ -125,7 +112,7 @@ def _as_paulis(hamiltonian: Any, min_qubits: Callable[[], int]) -> SparsePauliOp
         # Each projector doubles a term, though some of the results may merge.
         words = (word for word, _, _ in hamiltonian.to_sparse_list())
         sizes = [2 ** sum(letter not in "XYZ" for letter in word) for word in words]
-        _check_terms(max(max(sizes, default=1) - 1, sum(sizes) // 256))
+        _check_terms(name, max(max(sizes, default=1) - 1, sum(sizes) // 32))
         return SparsePauliOp.from_sparse_observable(hamiltonian)
     if any(
         kind.__name__ in ("QubitOperator", "IsingOperator") for kind in type(hamiltonian).__mro__
@@ -136,7 +123,7 @@ def _as_paulis(hamiltonian: Any, min_qubits: Callable[[], int]) -> SparsePauliOp
         ]
         width = max([min_qubits(), 1, *(qubit + 1 for _, qubits, _ in terms for qubit in qubits)])
         return SparsePauliOp.from_sparse_list(terms, width)
-    _refuse_foreign(hamiltonian)
+    refuse_foreign(name, hamiltonian)
     pairs = hamiltonian.items() if isinstance(hamiltonian, Mapping) else hamiltonian
     rows = (
         (pair for pair in pairs if isinstance(pair, list | tuple))
@@ -154,57 +141,42 @@ def _as_paulis(hamiltonian: Any, min_qubits: Callable[[], int]) -> SparsePauliOp
     except (QiskitError, TypeError, ValueError):
         pass
     raise ValueError(
-        f"hamiltonian={reprlib.repr(hamiltonian)} is not a sum of Pauli terms; pass labels of one "
+        f"{name}={reprlib.repr(hamiltonian)} is not a sum of Pauli terms; pass labels of one "
         "length with their coefficients, such as [('XX', 0.5), ('ZI', -1)]."
     )
 
 
-def _refuse_foreign(hamiltonian: Any) -> None:
-    kind = type(hamiltonian)
-    library, *inner = kind.__module__.split(".")
-    if isinstance(hamiltonian, str | os.PathLike):
-        raise TypeError(
-            f"hamiltonian is a {kind.__name__}; pass {_ACCEPTED}. For the path of an FCIDUMP file, "
-            f"pass {_CONVERSIONS['path']}."
-        )
-    keys = [*(f"{library}.{name}" for name in (kind.__name__, *inner[:1])), library]
-    line = next((_CONVERSIONS[key] for key in keys if key in _CONVERSIONS), None)
-    if line and not isinstance(hamiltonian, np.ndarray):
-        raise TypeError(
-            f"hamiltonian is a {kind.__name__}, which is not a sum of Qiskit's Pauli operators; "
-            f"pass {line}."
-        )
-
-
-def _hermitian_matrix(hamiltonian: Any, precision: float) -> np.ndarray | sparse.csr_array:
+def _hermitian_matrix(
+    name: str, hamiltonian: Any, precision: float
+) -> np.ndarray | sparse.csr_array:
     if not sparse.issparse(hamiltonian):
-        matrix = square_matrix("hamiltonian", hamiltonian, _ACCEPTED)
+        matrix = square_matrix(name, hamiltonian, _ACCEPTED)
     else:
-        matrix = _padded(hamiltonian)
+        matrix = _padded(name, hamiltonian)
         if matrix.shape[0] <= 2**limits.MAX_MATRIX_QUBITS:
             matrix = matrix.toarray()
     skew = abs(matrix - matrix.conj().T) / 2
-    _check_hermitian(skew.max(), skew.sum(axis=1).max(), abs(matrix).max(), precision)
+    _check_hermitian(name, skew.max(), skew.sum(axis=1).max(), abs(matrix).max(), precision)
     return (matrix + matrix.conj().T) / 2
 
 
-def _padded(given: Any) -> sparse.csr_array:
+def _padded(name: str, given: Any) -> sparse.csr_array:
     """Copy a sparse matrix onto whole qubits. The added states get its highest diagonal entry."""
     size = given.shape[0]
     if given.shape != (size, size) or not 2 <= size <= limits.MAX_SPARSE_SIZE:
         raise ValueError(
-            f"hamiltonian has shape {given.shape}; pass a square matrix with from 2 to "
+            f"{name} has shape {given.shape}; pass a square matrix with from 2 to "
             f"{limits.MAX_SPARSE_SIZE} rows, or a Pauli sum."
         )
     matrix = sparse.csr_array(given, copy=True)
-    matrix.data = real_if_possible(checks.complex_array("hamiltonian", matrix.data))
+    matrix.data = real_if_possible(checks.complex_array(name, matrix.data))
     if not (missing := 2 ** (size - 1).bit_length() - size):
         return matrix
     filler = sparse.eye_array(missing) * matrix.diagonal().real.max()
     return sparse.csr_array(sparse.block_diag([matrix, filler]))
 
 
-def _sparse_to_paulis(matrix: sparse.csr_array) -> SparsePauliOp:
+def _sparse_to_paulis(name: str, matrix: sparse.csr_array) -> SparsePauliOp:
     """Transform the entries that flip the same qubits, one such diagonal at a time."""
     entries, width = matrix.tocoo(), matrix.shape[0].bit_length() - 1
     flips, dust = entries.row ^ entries.col, 1e-14 * abs(matrix).max()
@@ -218,25 +190,26 @@ def _sparse_to_paulis(matrix: sparse.csr_array) -> SparsePauliOp:
             even, odd = values[::2] / 2, values[1::2] / 2
             values = np.concatenate([even + odd, even - odd])
         signs = np.flatnonzero(np.abs(values) > dust)
-        _check_terms(len(found) + len(signs) - 2)
+        _check_terms(name, len(found) + len(signs) - 2)
         found += [(flip, z, (values[z] * (-1j) ** int(z & flip).bit_count()).real) for z in signs]
     x, z, weights = map(np.array, zip(*found, strict=True))
     z, x = (masks[:, None] >> np.arange(width) & 1 == 1 for masks in (z, x))
     return SparsePauliOp(PauliList.from_symplectic(z, x), weights)
 
 
-def _check_terms(count: int) -> None:
+def _check_terms(name: str, count: int) -> None:
     if count > limits.MAX_PAULI_TERMS:
         raise ValueError(
-            f"hamiltonian has {count} Pauli terms or more, past the limit of "
-            f"{limits.MAX_PAULI_TERMS}; drop small terms, or pass a QubitizedWalk of your own."
+            f"{name} has {count} Pauli terms or more, past the limit of "
+            f"{limits.MAX_PAULI_TERMS}; use a smaller active space, or cost a factorised walk "
+            "with QubitizedWalk.from_costs."
         )
 
 
-def _check_hermitian(error: float, norm: float, scale: float, precision: float) -> None:
+def _check_hermitian(name: str, error: float, norm: float, scale: float, precision: float) -> None:
     """Refuse an anti-Hermitian part, with entries up to ``error``, that is more than dust."""
     if error > 1e-12 * scale and norm > _DUST_SHARE * precision:
         raise ValueError(
-            f"hamiltonian is not Hermitian: its anti-Hermitian part has entries up to {error:.3g}. "
+            f"{name} is not Hermitian: its anti-Hermitian part has entries up to {error:.3g}. "
             "Pass a Hermitian operator, such as (H + H†)/2."
         )

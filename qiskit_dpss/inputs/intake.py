@@ -33,11 +33,14 @@ from qiskit.circuit.library import (
     HamiltonianGate,
     MCXGate,
     PauliEvolutionGate,
+    StatePreparation,
     SwapGate,
     UnitaryGate,
+    WeightedSumGate,
 )
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator, SparsePauliOp
+from qiskit.synthesis import SuzukiTrotter
 from scipy.linalg import expm
 
 from qiskit_dpss.feedback import warn
@@ -45,8 +48,9 @@ from qiskit_dpss.gates.conversions import as_circuit
 from qiskit_dpss.gates.elementary import definition_of, is_mcx, is_standard, is_unbound, transpiled
 from qiskit_dpss.gates.logical_and import PromisedToffoli
 from qiskit_dpss.gates.nesting import Fold, check_written_size, loop_passes
-from qiskit_dpss.gates.networks import STANDARD, Placed
-from qiskit_dpss.inputs.paulis import anticommuting_weight
+from qiskit_dpss.gates.networks import STANDARD, Placed, set_bits
+from qiskit_dpss.inputs.paulis import all_commute, anticommuting_weight
+from qiskit_dpss.inputs.state_gates import state_circuit
 
 _MAX_COMPARED_QUBITS = 8  # up to here, a gate's matrix and its definition's are quick to find
 _ROUNDING = 1e-13  # what comparing two matrices cannot see
@@ -70,17 +74,20 @@ def definition_errors(operation: Any, definition: QuantumCircuit) -> list[ErrorB
     if isinstance(operation, PauliEvolutionGate):
         reason = (
             "a PauliEvolutionGate, which Qiskit builds as a product formula, by default one "
-            "Trotter step. The phase is that formula's, not the exact evolution's; pass "
-            "Operator(gate), raise reps in its synthesis, or use estimate_energy"
+            "Trotter step. That formula is what runs, not the exact evolution; put in its place "
+            "UnitaryGate(Operator(gate)), raise reps in its synthesis, or give its terms to "
+            "estimate_energy"
         )
         terms = _terms(operation)
+        if isinstance(operation.synthesis, SuzukiTrotter) and all_commute(terms):
+            return []
         if not comparable:
             return [ErrorBound(_trotter_distance(operation, terms), reason)]
         matrix = expm(-1j * float(operation.time) * terms.to_matrix())
     elif comparable and hasattr(operation, "__array__") and not is_standard(operation):
         reason = (
-            f"{operation.name!r}, whose definition is not its matrix. The phase is the "
-            "definition's; pass Operator(unitary) for the matrix's"
+            f"{operation.name!r}, whose definition is not its matrix. The definition is what "
+            "runs; put UnitaryGate(Operator(gate)) in its place for the matrix"
         )
         matrix = operation.to_matrix()
     else:
@@ -104,16 +111,16 @@ def _trotter_distance(gate: PauliEvolutionGate, terms: SparsePauliOp) -> float:
 
 
 def check_approximation_errors(
-    approximation_errors: Sequence[ErrorBound], half_width: float
+    approximation_errors: Sequence[ErrorBound], tolerance: float, name: str = "unitary"
 ) -> None:
-    """Warn, or refuse, if the errors together can move a phase by more than the half-width."""
+    """Warn, or refuse, if the errors of the argument ``name`` together pass ``tolerance``."""
     seen = [error for error in approximation_errors if error.distance > _ROUNDING]
-    if (total := sum(error.distance for error in seen)) <= half_width:
+    if (total := sum(error.distance for error in seen)) <= tolerance:
         return
     worst = max(seen, key=lambda error: error.distance)
     message = (
-        f"unitary may be off by {min(total, 2):.2g}, more than the half-width of "
-        f"{half_width:.2g}. It holds {worst.reason}."
+        f"{name} may be off by {min(total, 2):.2g}, where the estimate allows {tolerance:.2g}. "
+        f"It holds {worst.reason}."
     )
     if worst.fatal:
         raise ValueError(message)
@@ -240,8 +247,7 @@ def _open(
     inner = _Intake(resets, FlatCircuit(operation.num_qubits), opened)
     definition = _checked_definition(operation, name, resets, path)
     inner.expand(definition, range(operation.num_qubits))
-    if not resets:
-        inner.flat.approximation_errors += definition_errors(operation, definition)
+    inner.flat.approximation_errors += definition_errors(operation, definition)
     path.pop()
     return inner.flat
 
@@ -278,6 +284,10 @@ def _definition(operation: Any) -> QuantumCircuit | None:
         return unrolled
     if isinstance(operation, HamiltonianGate) and is_unbound(operation.params[1]):
         return _bindable_evolution(*operation.params)
+    if isinstance(operation, StatePreparation):
+        return _state_definition(operation)
+    if isinstance(operation, WeightedSumGate):
+        return _weighted_sum(operation)
     if not isinstance(operation, Instruction):
         return definition_of(operation)
     if operation.definition is not None:
@@ -302,4 +312,28 @@ def _bindable_evolution(matrix: np.ndarray, time: ParameterExpression) -> Quantu
     circuit.append(UnitaryGate(vectors.conj().T), circuit.qubits)
     circuit.compose(PauliEvolutionGate(diagonal, time).definition, inplace=True)
     circuit.append(UnitaryGate(vectors), circuit.qubits)
+    return circuit
+
+
+def _state_definition(gate: StatePreparation) -> QuantumCircuit:
+    """Return Qiskit's synthesis, or ours where that fails, as it does on smooth vectors."""
+    try:
+        return gate.definition
+    except (ValueError, QiskitError) as error:
+        circuit = state_circuit(gate.params, gate.num_qubits)
+        if any(isinstance(item.operation, StatePreparation) for item in circuit.data[:1]):
+            raise CircuitError(str(error)) from error
+    return circuit.inverse() if gate.name.endswith("_dg") else circuit
+
+
+def _weighted_sum(gate: WeightedSumGate) -> QuantumCircuit:
+    """Add each weight by controlled increments. Qiskit's only synthesis needs more qubits."""
+    circuit = QuantumCircuit(gate.num_qubits)
+    total = range(gate.num_state_qubits, gate.num_qubits)
+    for control, weight in enumerate(gate.params):
+        if weight < 0 or weight % 1:
+            raise CircuitError(f"its weight {weight} is not a whole number of at least 0")
+        for lowest in set_bits(int(weight), total):
+            for target in reversed(range(lowest, total.stop)):
+                circuit.mcx([control, *range(lowest, target)], target)
     return circuit

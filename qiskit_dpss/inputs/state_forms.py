@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import math
 import numbers
 import reprlib
 from collections.abc import Mapping, Sequence
@@ -12,8 +13,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit.quantum_info import DensityMatrix, Statevector
+from scipy import sparse
 
-from qiskit_dpss import checks
+from qiskit_dpss import checks, limits
 from qiskit_dpss.mps.state import MPS, check_dense_length, distance, normalised, qubits_for
 from qiskit_dpss.mps.truncate import ROUNDING_WEIGHT, Determinants, Source
 
@@ -24,11 +26,14 @@ AmplitudesLike: TypeAlias = (
     | DensityMatrix
     | str
     | Mapping[str, complex]
+    | sparse.sparray
+    | sparse.spmatrix
     | MPS
     | Sequence[ArrayLike]
 )
 
 _DUST = 1e-15  # an amplitude of a normalised vector that is rounding error
+_TYPED = 0.021  # how far from 1 probabilities with two decimals may sum
 _MIXED = 1e-8  # how far a density matrix may be from a pure state
 
 
@@ -39,6 +44,8 @@ class GivenState:
     form: np.ndarray | Determinants | MPS
     num_qubits: int
     phase: float
+    #: Whether the numbers that were given look like probabilities, of another state than this.
+    sums_to_one: bool = False
 
     def source(self, odd_weight: float) -> Source:
         """Return the state ready to be truncated, as symmetric if its odd part is this light."""
@@ -67,6 +74,8 @@ def read_state(name: str, state: Any, num_qubits: int | None = None) -> GivenSta
     """Check the state that was passed as the argument ``name``, and its width if that is known."""
     if num_qubits is not None and isinstance(state, numbers.Integral):
         state = format(checks.integer(name, state, 0, 2**num_qubits - 1), f"0{num_qubits}b")
+    if sparse.issparse(state):
+        state = _from_sparse(name, state)
     if isinstance(state, str | Mapping):
         given = _from_strings(name, {state: 1} if isinstance(state, str) else state)
     elif isinstance(state, MPS) or _holds_tensors(state):
@@ -90,8 +99,8 @@ def _from_vector(name: str, state: Any, num_qubits: int | None) -> GivenState:
         check_dense_length(f"len({name})", len(state))
     vector = checks.complex_array(name, state)
     shape = vector.shape
-    if shape[1:] == (1,):
-        vector = vector[:, 0]
+    if len(shape) == 2 and 1 in shape:
+        vector = vector.ravel()
     if num_qubits is not None and vector.shape != (2**num_qubits,):
         raise ValueError(
             f"{name} has shape {shape} but the system has {num_qubits} qubits; pass a circuit of "
@@ -99,8 +108,31 @@ def _from_vector(name: str, state: Any, num_qubits: int | None) -> GivenState:
         )
     if vector.ndim != 1 or len(vector) < 2:
         raise ValueError(f"{name} has shape {shape}; pass a vector of at least 2 numbers.")
-    vector, phase = _without_phase(_unit_vector(name, vector))
-    return GivenState(vector, qubits_for(len(vector)), phase)
+    unit, phase = _without_phase(_unit_vector(name, vector))
+    return GivenState(unit, qubits_for(len(unit)), phase, _sums_to_one(vector))
+
+
+def _from_sparse(name: str, state: Any) -> dict[str, complex] | np.ndarray:
+    """Return a sparse row or column on whole qubits: as bit strings if it has few, else dense."""
+    size = math.prod(state.shape)
+    if size not in state.shape or size < 2:
+        raise ValueError(f"{name} has shape {state.shape}; pass one row or one column.")
+    entries, width = sparse.coo_array(state, copy=True), qubits_for(size)
+    entries.sum_duplicates()
+    indices = np.sum(entries.coords, axis=0).tolist()
+    if 0 < len(indices) <= limits.MAX_DETERMINANTS:
+        return {format(k, f"0{width}b"): a for k, a in zip(indices, entries.data, strict=True)}
+    check_dense_length(f"len({name})", size)
+    return np.pad(entries.toarray().ravel(), (0, 2**width - size))
+
+
+def _sums_to_one(values: np.ndarray) -> bool:
+    """Say whether unequal numbers are nearer to probabilities than to a state's amplitudes."""
+    if values.imag.any() or values.real.min() < 0 or values.real.max() > 1:
+        return False
+    shares = values.real[values.real > 0]
+    error, spread = abs(shares.sum() - 1), np.ptp(shares) / shares.max()
+    return error < min(_TYPED, abs(shares @ shares - 1) / 2) and spread > 1e-9
 
 
 def _pure_state(name: str, matrix: np.ndarray) -> np.ndarray:
@@ -130,10 +162,11 @@ def _from_strings(name: str, state: Mapping[Any, Any]) -> GivenState:
     amplitudes = checks.complex_array(name, [state[key] for key in keys])
     if amplitudes.ndim != 1:
         raise ValueError(f"{name} has arrays as its values; pass one number for each bit string.")
-    amplitudes, phase = _without_phase(_unit_vector(name, amplitudes))
+    unit, phase = _without_phase(_unit_vector(name, amplitudes))
     bits = np.frombuffer("".join(keys).encode(), np.uint8).reshape(len(keys), -1) == ord("1")
-    occupied = np.abs(amplitudes) > _DUST
-    return GivenState(Determinants(bits[occupied], amplitudes[occupied]), bits.shape[1], phase)
+    occupied = np.abs(unit) > _DUST
+    strings = Determinants(bits[occupied], unit[occupied])
+    return GivenState(strings, bits.shape[1], phase, _sums_to_one(amplitudes))
 
 
 def _holds_tensors(state: Any) -> bool:

@@ -5,37 +5,49 @@ from __future__ import annotations
 import contextlib
 import numbers
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-import numpy as np
 from qiskit.circuit import Operation, QuantumCircuit
-from qiskit.circuit.library import StatePreparation, UnitaryGate
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import SparsePauliOp
+from scipy import sparse
 
-from qiskit_dpss import limits
 from qiskit_dpss.feedback import warn
 from qiskit_dpss.gates.conversions import matrix_gate
-from qiskit_dpss.inputs.intake import take_in
-from qiskit_dpss.inputs.state_forms import AmplitudesLike, GivenState, read_state
-from qiskit_dpss.mps.state import MPS
-from qiskit_dpss.mps.truncate import NEARLY_EVEN, ROUNDING_WEIGHT, Determinants, sweep, truncate
-from qiskit_dpss.synthesis.branching import branching_staircase
-from qiskit_dpss.synthesis.sites import synthesize
-from qiskit_dpss.synthesis.staircase import append_staircase
-from qiskit_dpss.windows.registers import ControlRegister
+from qiskit_dpss.inputs.intake import FlatCircuit, check_approximation_errors, take_in
+from qiskit_dpss.inputs.state_forms import AmplitudesLike, read_state
+from qiskit_dpss.inputs.state_gates import preparation as preparation
+from qiskit_dpss.inputs.state_gates import state_circuit
 
 #: A circuit or gate that acts on |0…0⟩, or the state itself.
 StateLike: TypeAlias = QuantumCircuit | Operation | AmplitudesLike
 
-_MAX_VECTOR_QUBITS = 16  # a vector this small is synthesised whatever its bond dimension
-_EXACT = 1e-22  # the infidelity that dropping rounding error at every bond may add up to
+
+#: An error in a trial state moves no eigenphase, only weights, so this much needs no warning.
+_UNNOTICED = 0.01
+
+
+def state_gates(
+    state: QuantumCircuit | Operation, tolerance: float, *, physical: bool = False
+) -> FlatCircuit:
+    """Take in a state's gates, and warn if they may be over ``tolerance`` from their matrices."""
+    flat = take_in("state_preparation", state, resets=True, physical=physical)
+    check_approximation_errors(flat.approximation_errors, tolerance, "state_preparation")
+    return flat
 
 
 def initial_state(
-    state: StateLike | None, num_qubits: int, ancillas: Sequence[int] = ()
+    state: StateLike | None,
+    num_qubits: int,
+    ancillas: Sequence[int] = (),
+    *,
+    tolerance: float = _UNNOTICED,
+    spares: bool = False,
 ) -> QuantumCircuit:
     """Return a new circuit on ``num_qubits`` qubits and no clbits that prepares ``state``.
 
-    The state may leave out the ``ancillas``, which then start in |0⟩.
+    The state may leave out the ``ancillas``, which then start in |0⟩. With ``spares``, any qubits
+    that a transpiler routed it through come after the others.
     """
     circuit = QuantumCircuit(num_qubits)
     if state is None:
@@ -48,7 +60,9 @@ def initial_state(
         return state_circuit(state, num_qubits)
     # An operator as wide as the device, and not as the state, was laid out to match.
     physical = state.num_qubits == num_qubits and stated_width(state) not in (num_qubits, len(data))
-    flat = take_in("state_preparation", state, resets=True, physical=physical)
+    flat = state_gates(state, tolerance, physical=physical)
+    if spares and stated_width(state) == num_qubits:
+        circuit = QuantumCircuit(num_qubits := flat.num_qubits)
     if flat.num_qubits not in (num_qubits, len(data)):
         routed = getattr(state, "layout", None) is not None and flat.ancillas
         way_out = "pass it as it was before transpiling" if routed else "pass one of the same width"
@@ -65,7 +79,9 @@ def initial_state(
     return circuit
 
 
-def state_for_observable(state: StateLike | None, num_qubits: int) -> QuantumCircuit:
+def state_for_observable(
+    state: StateLike | None, num_qubits: int, **options: Any
+) -> QuantumCircuit:
     """Prepare ``state`` for an operator that may or may not have had ``apply_layout``."""
     layout = getattr(state, "layout", None)
     order = [] if layout is None else layout.final_index_layout()
@@ -79,7 +95,32 @@ def state_for_observable(state: StateLike | None, num_qubits: int) -> QuantumCir
             "That is undone, so the operator must be the one from before apply_layout. To use the "
             "one after it, pass QuantumCircuit(n).compose(state_preparation), which has no layout."
         )
-    return initial_state(state, num_qubits)
+    return initial_state(state, num_qubits, **options)
+
+
+def with_state(
+    operator: Any, state: StateLike | None, tolerance: float = _UNNOTICED
+) -> tuple[Any, QuantumCircuit]:
+    """Return a checked Pauli sum or matrix, and the gates of a state, on the same qubits.
+
+    The operator is the identity on any qubits that the state was routed through.
+    """
+    paulis = isinstance(operator, SparsePauliOp)
+    width = operator.num_qubits if paulis else operator.shape[0].bit_length() - 1
+    circuit = state_for_observable(state, width, tolerance=tolerance, spares=True)
+    if not (extra := circuit.num_qubits - width):
+        return operator, circuit
+    if paulis:
+        return SparsePauliOp("I" * extra) ^ operator, circuit
+    return sparse.csr_array(sparse.kron(sparse.eye_array(2**extra), operator)), circuit
+
+
+def invertible(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return a state's circuit without resets, if they do nothing, as those of ``initialize``."""
+    if "reset" not in circuit.count_ops():
+        return circuit
+    flat = take_in("state_preparation", circuit, resets=True).without_resets()
+    return circuit if flat is None else flat.circuit()
 
 
 def stated_width(state: StateLike | None) -> int:
@@ -91,65 +132,3 @@ def stated_width(state: StateLike | None) -> int:
     if state is None or isinstance(state, numbers.Integral):
         return int(state or 1).bit_length()
     return read_state("state_preparation", state).num_qubits
-
-
-def state_circuit(state: AmplitudesLike, num_qubits: int) -> QuantumCircuit:
-    """Prepare a trial state to rounding error, so that no weight leaves its symmetry sector.
-
-    An integer stands for that basis state.
-    """
-    given = read_state("state_preparation", state, num_qubits)
-    strings = given.determinants(limits.MAX_DETERMINANTS)
-    is_vector = isinstance(given.form, np.ndarray)
-    bond = None if is_vector and num_qubits <= _MAX_VECTOR_QUBITS else limits.MAX_BOND_DIMENSION
-    mps = sweep(given.source(ROUNDING_WEIGHT), bond, ROUNDING_WEIGHT)
-    if mps.infidelity <= _EXACT or strings is not None:
-        return _cheaper(given, mps if mps.infidelity <= _EXACT else None, strings, "auto")[0]
-    if not is_vector:
-        raise ValueError(
-            "state_preparation needs a bond dimension past the limit of "
-            f"{limits.MAX_BOND_DIMENSION}, which leaves infidelity {mps.infidelity:.3g}; pass "
-            f"MPSPrep(state, bond_dimension={limits.MAX_BOND_DIMENSION}) or less in its place."
-        )
-    # Qiskit's routine fails on smooth vectors, but it puts off the work until it is needed.
-    circuit = QuantumCircuit(num_qubits, global_phase=given.phase)
-    circuit.append(StatePreparation(given.form, normalize=True), circuit.qubits)
-    return circuit
-
-
-def preparation(
-    state: AmplitudesLike, bond_dimension: int | None, max_infidelity: float | None, synthesis: str
-) -> tuple[QuantumCircuit, float]:
-    """Return gates for a state, faithful unless told otherwise, and their infidelity from it."""
-    given = read_state("amplitudes", state)
-    free = bond_dimension is None and synthesis == "auto"
-    strings = given.determinants(limits.MAX_DETERMINANTS) if free else None
-    source = given.source(NEARLY_EVEN)
-    layout = ControlRegister(bond_dimension=bond_dimension, max_infidelity=max_infidelity)
-    try:
-        mps = layout.grow(lambda bond: truncate(source, bond, max_infidelity or 0))
-    except ValueError:
-        if strings is None:
-            raise
-        mps = None
-    return _cheaper(given, mps, strings, synthesis)
-
-
-def _cheaper(
-    given: GivenState, mps: MPS | None, strings: Determinants | None, synthesis: str
-) -> tuple[QuantumCircuit, float]:
-    """Build whichever of a state's two forms takes fewer CX gates, and return its infidelity too.
-
-    Each string takes a few CX gates at least, and each site about half the square of its bond.
-    A form that is far dearer by that measure is not tried.
-    """
-    by_sites = np.inf if mps is None else sum(bond**2 // 2 for bond in mps.bond_dimensions)
-    options = []
-    if strings is not None and len(strings.bits) <= 2 * by_sites + 1:
-        options.append((branching_staircase(strings), 0.0))
-    if mps is not None and not (options and options[0][0].cost[1] <= by_sites / 2):
-        options.append((synthesize(mps, synthesis), mps.infidelity))
-    staircase, infidelity = min(options, key=lambda option: option[0].cost[::-1])
-    circuit = QuantumCircuit(given.num_qubits, global_phase=given.phase)
-    append_staircase(circuit, staircase, circuit.qubits)
-    return circuit, infidelity

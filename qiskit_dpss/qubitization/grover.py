@@ -7,7 +7,6 @@ reflection about every qubit, |0⟩ is an even mix of the walk's two eigenstates
 from __future__ import annotations
 
 import numbers
-import re
 import reprlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -26,7 +25,12 @@ from qiskit_dpss.inputs.hamiltonian import HamiltonianLike, pauli_sum
 from qiskit_dpss.inputs.intake import take_in
 from qiskit_dpss.inputs.paulis import flip_groups
 from qiskit_dpss.inputs.state_forms import read_state
-from qiskit_dpss.inputs.trial_state import StateLike, state_for_observable
+from qiskit_dpss.inputs.trial_state import (
+    StateLike,
+    state_for_observable,
+    state_gates,
+    with_state,
+)
 from qiskit_dpss.qubitization.encoding import BlockEncoding, Switchable, reflection_about
 from qiskit_dpss.qubitization.narrow import narrow_encoding
 from qiskit_dpss.qubitization.walk import QubitizedWalk, built_walk, walk_terms
@@ -35,14 +39,20 @@ from qiskit_dpss.qubitization.walk import QubitizedWalk, built_walk, walk_terms
 QubitsLike: TypeAlias = int | Qubit | QuantumRegister | Iterable[int | Qubit | QuantumRegister]
 
 
-def amplitude_walk(state: StateLike, objective_qubits: QubitsLike) -> QubitizedWalk:
+# Gates that are not their matrices may move the value by this share of the precision, unremarked.
+_STATE_SHARE = 0.1
+
+
+def amplitude_walk(
+    state: StateLike, objective_qubits: QubitsLike, precision: float = 0.01
+) -> QubitizedWalk:
     """Return the walk whose one energy is the probability that the objective qubits all read 1."""
     if state is None or isinstance(state, numbers.Integral):
         raise TypeError(
             f"state_preparation={state} does not show its width; pass a circuit or a bit string."
         )
     if isinstance(state, QuantumCircuit | Operation):
-        plain = take_in("state_preparation", state, resets=True).circuit()
+        plain = state_gates(state, _STATE_SHARE * precision).circuit()
         width = plain.num_qubits
     else:
         plain, width = state, read_state("state_preparation", state).num_qubits
@@ -57,13 +67,13 @@ def expectation_walk(
     observable: HamiltonianLike, state: StateLike | None, precision: float
 ) -> QubitizedWalk:
     """Return the walk whose one energy is the observable's expectation value."""
-    try:
-        split = pauli_sum(observable, precision)
-    except (TypeError, ValueError) as error:
-        # Only the argument is renamed, and not an attribute in a line of advice.
-        raise type(error)(re.sub(r"(?<![\w.])hamiltonian\b", "observable", str(error))) from None
+    split = pauli_sum(observable, precision, "observable")
     terms, norm = walk_terms("observable", split)
-    preparation, block = unitary_preparation(state, terms.num_qubits), narrow_encoding(terms).block
+    terms, circuit = with_state(terms, state, _STATE_SHARE * precision / (2 * norm))
+    preparation, block = (
+        unitary_preparation(circuit, terms.num_qubits),
+        narrow_encoding(terms).block,
+    )
     cosine = Mean(circuit_of(terms.num_qubits, preparation), terms / norm)
     built = _around(block, preparation, block.plain.num_qubits, cosine)
     return built_walk(built, norm, split.constant)

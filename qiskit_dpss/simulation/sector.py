@@ -21,7 +21,7 @@ from qiskit_dpss.limits import TooLargeError
 from qiskit_dpss.simulation.dense import unitary_eigensystem
 from qiskit_dpss.simulation.spectrum import Levels
 
-_STATES_AT_ONCE = 2**14  # so that a sector that is far too large is seen to be so early
+_FIRST_BATCH = 2**13  # of states, so that a sector that is far too large is seen to be so early
 _COLUMNS_AT_ONCE = 32  # so that they stay in the cache
 # From this many states on it pays to merge a step's factors, up to this many entries in a row.
 _MERGED_STATES, _MERGED_ENTRIES = 1024, 3
@@ -78,8 +78,8 @@ def _closure(basis: np.ndarray, groups: list[FlipGroup], threshold: float, most:
     """Add every basis state that couplings above ``threshold`` lead to."""
     pending, num_tried, num_entries = basis, 0, 0
     while len(pending):
-        batch, pending, reached = pending[:_STATES_AT_ONCE], pending[_STATES_AT_ONCE:], [basis]
-        waiting = 0
+        batch, pending = np.split(pending, [max(_FIRST_BATCH, num_tried)])
+        reached, waiting = [basis], 0
         for group in groups:
             reached.append(batch[np.abs(group.entries(batch)) > threshold] ^ group.flip)
             num_entries += len(reached[-1])

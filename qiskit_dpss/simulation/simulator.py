@@ -28,6 +28,7 @@ from qiskit_dpss.simulation.spectra import evolution_outline, spectrum_of
 from qiskit_dpss.simulation.spectrum import Filtering, Levels, Moments, Spectrum, Task, pure_state
 
 _STRAY_SHARE = 0.01  # of δ: levels that all the shots together hit more rarely do not count
+_NEGLIGIBLE = 1e-4  # a probability that the simulation may misplace
 _SAME_LEVEL = 0.005  # of the half-width: levels this close give the same shots
 
 
@@ -91,7 +92,8 @@ def _checked_spectrum(
     if plan and rule and rule.gap and rule.overlap:
         energies, middle = rule.map.energies, sum(rule.gap) / 2
         light = _STRAY_SHARE * (1 - rule.confidence) * rule.overlap
-        filtering = Filtering(plan.design.dimension, lambda at: energies(at) < middle, light)
+        errs = 1 - plan.design.confidence > _NEGLIGIBLE * rule.overlap
+        filtering = Filtering(plan.design.dimension * errs, lambda at: energies(at) < middle, light)
     task = Task(decoder.dimension, report, filtering)
     spectrum = spectrum_of(powers, state, task)
     intended = built = spectrum.outline if isinstance(spectrum, Moments) else spectrum

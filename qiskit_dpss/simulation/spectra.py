@@ -243,7 +243,7 @@ def _filtered_levels(
         if levels and diagonalising < min(seconds + _QUICK_SECONDS, limits.MAX_SIMULATION_SECONDS):
             return levels()
         if seconds > limits.MAX_SIMULATION_SECONDS:
-            raise TooLargeError(f"its gap is so narrow that it takes {steps} Lanczos steps")
+            raise TooLargeError(f"its gap takes {steps} Lanczos steps, and a wider one takes fewer")
         task.report(f"finding the ground state in {steps} steps")
         found, residuals = lanczos.rule(steps)
         phases = generator.phase(found.values)

@@ -52,7 +52,7 @@ Spectrum = Levels | Moments
 class Filtering:
     """What a filtered circuit sees: every level coarsely, and the low ones in full."""
 
-    #: The dimension of a coarse pass.
+    #: The dimension of a coarse pass, or 0 if it too seldom accepts a high level to matter.
     dimension: int
     #: Which of some eigenphases lie below the middle of the gap.
     is_low: Callable[[np.ndarray], np.ndarray]

@@ -1,12 +1,19 @@
 """Molecules and lattices, in the forms that chemists hold them."""
 
+import json
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from qiskit.primitives import StatevectorSampler
-from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp, random_pauli_list
+from qiskit.quantum_info import (
+    Operator,
+    PauliList,
+    SparseObservable,
+    SparsePauliOp,
+    random_pauli_list,
+)
 from qiskit_aer import AerSimulator
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
@@ -344,44 +351,51 @@ def test_advice_works(given, message, advised):
     assert_holds(estimate_energy(seed=1, **usual | advised), -1, (usual | advised)["precision"])
 
 
-def follow_advice(hamiltonian, **modules):
-    with pytest.raises(TypeError) as refusal:
-        estimate_energy(hamiltonian, None, precision=0.1)
-    line = str(refusal.value).rpartition("pass ")[2].rstrip(".")
-    return eval(line, modules | {"hamiltonian": hamiltonian})
+@pytest.mark.slow
+def test_many_terms_that_make_few_entries():
+    """60,000 terms and 4096 states, whose product is far more than the entries that they make."""
+    rng = np.random.default_rng(1)
+    signs = rng.random((60_000, 40)) < 0.5 * (np.arange(40) >= 12)
+    weights = rng.normal(size=60_000) / 1e4
+    terms = SparsePauliOp(PauliList.from_symplectic(signs, np.zeros_like(signs)), weights)
+    terms += SparsePauliOp.from_sparse_list([("X", [q], -1) for q in range(12)], 40)
+    result = estimate_energy(terms, 0, precision=0.1, overlap=2e-4, seed=1)
+    assert_holds(result, weights.sum() - 12, 0.1)
+    with pytest.raises(ValueError, match="pass method='qubitization'"):
+        EnergyExperiment(terms + SparsePauliOp("Z" * 40), None, precision=0.1, method="trotter")
 
 
-def test_the_line_that_converts_openfermions_operators():
-    openfermion = pytest.importorskip("openfermion")
-    fermions = openfermion.FermionOperator("0^ 0", -1) + openfermion.FermionOperator("2^ 2", 3)
-    for operator in (fermions, openfermion.get_interaction_operator(fermions)):
-        converted = follow_advice(operator, openfermion=openfermion)
-        assert_holds(estimate_energy(converted, "001", precision=0.1, seed=1), -1, 0.1)
+def test_a_sector_is_refused_by_its_entries(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_SECTOR_ENTRIES", 2**10 * 10)
+    with pytest.raises(ValueError, match="over 10240 entries"):
+        estimate_energy(ising(11), 0, precision=0.5)
+    monkeypatch.setattr(limits, "MAX_SECTOR_ENTRIES", 2**10 * 11)
+    assert estimate_energy(ising(11), 0, precision=0.5).half_width <= 0.5
 
 
-def test_the_line_that_converts_pennylanes_operators():
-    pennylane, _ = map(pytest.importorskip, ("pennylane", "openfermion"))
-    spins = pennylane.Z(0) + 0.25 * pennylane.Z(1)
-    for operator in (spins, -0.75 * pennylane.FermiC(0) * pennylane.FermiA(0)):
-        converted = follow_advice(operator, pennylane=pennylane)
-        assert_holds(estimate_energy(converted, "01", precision=0.1, seed=1), -0.75, 0.1)
+@pytest.mark.slow
+def test_the_range_of_ten_hydrogen_atoms():
+    pytest.importorskip("ffsim")
+    recipe = tutorial_recipe()
+    terms, bits, _ = recipe([("H", (0, 0, k)) for k in range(10)])
+    options = {"precision": 0.2, "overlap": 0.5, "spectrum": "sector", "seed": 1}
+    assert_holds(estimate_energy(terms, bits, **options), -5.379955, 0.2)
 
 
-def test_the_line_that_converts_an_fcidump_file(tmp_path):
-    ffsim = pytest.importorskip("ffsim")
-    from pyscf import fci, gto, scf
-    from pyscf.tools import fcidump
+def tutorial_recipe():
+    """The function from a geometry to a Hamiltonian and a bit string, as the tutorial has it."""
+    notebook = json.loads((Path(__file__).parents[2] / "tutorials/4_molecule.ipynb").read_text())
+    names = {}
+    exec("".join(notebook["cells"][1]["source"]), names)
+    return names["molecule"]
 
-    mean_field = scf.RHF(gto.M(atom="H 0 0 0; H 0 0 0.74", verbose=0)).run()
-    fcidump.from_scf(mean_field, path := str(tmp_path / "FCIDUMP"))
-    data = ffsim.MolecularData.from_fcidump(path)
-    for given in (
-        path,
-        Path(path),
-        data,
-        data.hamiltonian,
-        ffsim.fermion_operator(data.hamiltonian),
-    ):
-        converted = follow_advice(given, ffsim=ffsim)
-        result = estimate_energy(converted, "0101", precision=0.0016, overlap=0.9, seed=1)
-        assert_holds(result, fci.FCI(mean_field).kernel()[0], 0.0016)
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("atoms", "spin"), [("O 0 0 0; O 0 0 1.21", 2), ("O 0 0 0; H 0 0 1", 1)])
+def test_the_tutorials_recipe_suits_an_open_shell(atoms, spin):
+    pytest.importorskip("ffsim")
+    from pyscf import fci
+
+    terms, bits, mean_field = tutorial_recipe()(atoms, spin)
+    result = estimate_energy(terms, bits, precision=0.0016, overlap=0.8, seed=1)
+    assert_holds(result, fci.FCI(mean_field).kernel()[0], 0.0016)

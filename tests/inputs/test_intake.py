@@ -176,7 +176,7 @@ def test_a_name_alone_means_nothing(name):
 def test_an_evolution_gate_is_one_trotter_step_and_says_so():
     terms = SparsePauliOp(["X", "Z"], [0.6, 0.8])
     gate, state = PauliEvolutionGate(terms, 1), np.linalg.eigh(terms.to_matrix())[1][:, 0]
-    with pytest.warns(UserWarning, match=r"one Trotter step.*Operator\(gate\), raise reps"):
+    with pytest.warns(UserWarning, match=r"one Trotter step.*Operator\(gate\)\), raise reps"):
         qpe = SemiClassicalQPE(gate, 12, state_preparation=state)
     assert_phase(qpe, np.arccos(np.cos(0.6) * np.cos(0.8)))
     with pytest.warns(UserWarning, match="one Trotter step"):
@@ -184,7 +184,7 @@ def test_an_evolution_gate_is_one_trotter_step_and_says_so():
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         finer = PauliEvolutionGate(terms, 1, synthesis=SuzukiTrotter(reps=30))
-        for unitary in (Operator(gate), finer):
+        for unitary in (library.UnitaryGate(Operator(gate)), finer):
             assert_phase(SemiClassicalQPE(unitary, 12, state_preparation=state), 1)
 
 

@@ -26,7 +26,7 @@ for name, geometry in GEOMETRIES.items():
     record = {
         "description": f"{geometry} (angstrom), STO-3G, in hartree",
         "generator": f"make_molecules.py with PySCF {pyscf.__version__}",
-        "hartree_fock_state": ("1" * data.nelec[0]).zfill(data.norb) * 2,
+        "hartree_fock_state": "".join(("1" * n).zfill(data.norb) for n in data.nelec[::-1]),
         "hartree_fock_energy": round(mean_field.e_tot, 10),
         "fci_energy": round(fci.FCI(mean_field).kernel()[0], 10),
         "terms": {label: round(weight.real, 12) for label, weight in terms},
