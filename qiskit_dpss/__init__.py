@@ -39,6 +39,7 @@ from qiskit_dpss.mps.state import MPS
 from qiskit_dpss.plots.histogram import plot_estimate
 from qiskit_dpss.plots.windows import plot_half_widths, plot_window
 from qiskit_dpss.qubitization.grover import QubitsLike
+from qiskit_dpss.qubitization.symmetry import symmetry_shift
 from qiskit_dpss.qubitization.walk import QubitizedWalk
 from qiskit_dpss.results.decoding import decode
 from qiskit_dpss.results.mapped_estimates import EnergyEstimate, Estimate, ExpectationEstimate
@@ -109,6 +110,7 @@ __all__ = [
     "required_dimension",
     "sampler_pub",
     "submit",
+    "symmetry_shift",
     "t_count",
     "to_clifford_t",
 ]

@@ -246,7 +246,17 @@ def _qubitization(problem: Problem) -> Encoding:
     # Within this angle of an end of the range, the cosine changes by less than the precision.
     flat = 2 * math.asin(math.sqrt(min(usable / scale, 1) / 2))
     reach = math.pi / 2 if problem.gap else min(flat, _MAX_REACH * half_width)
-    return Encoding(half_width, problem.overlap, lambda *_: Unitary(walk, energies), reach)
+    overlap = problem.overlap
+    if problem.gap and overlap and walk.error:
+        # Rounding turns the ground state by at most this angle, by Davis and Kahan's theorem.
+        apart = max(problem.gap[1] - problem.gap[0] - walk.error, walk.error)
+        angle = math.acos(math.sqrt(overlap)) + math.asin(walk.error / apart)
+        if (overlap := max(math.cos(angle), 0) ** 2) < limits.MIN_OVERLAP:
+            raise ValueError(
+                f"gap={problem.gap} is too narrow for the walk's error of {walk.error:.3g}; build "
+                "the walk with a smaller max_error, or leave gap out."
+            )
+    return Encoding(half_width, overlap, lambda *_: Unitary(walk, energies), reach)
 
 
 def _usable(precision: float, largest: float) -> float:

@@ -75,7 +75,10 @@ def test_coarse_rounding_never_reaches_the_lower_levels_of_other_counts():
     state = np.eye(64)[:, inside] @ vectors[:, 0]
     walk = QubitizedWalk.from_hamiltonian(shifted, optimize="toffolis", max_error=0.3)
     options = {"precision": 0.35, "confidence": 1 - 1e-8, "shots": 400_000, "seed": 1}
-    assert estimate_energy(walk, state, max_control_qubits=4, **options).samples.min() > values[0] - 0.35
+    assert (
+        estimate_energy(walk, state, max_control_qubits=4, **options).samples.min()
+        > values[0] - 0.35
+    )
 
 
 TURNED = QuantumCircuit(4)
