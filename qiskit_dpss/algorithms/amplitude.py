@@ -94,7 +94,7 @@ class AmplitudeExperiment(Experiment[ExpectationEstimate]):
         if at_most is not None and not 0 <= (at_most := checks.real("at_most", at_most)) <= 1:
             raise ValueError(f"at_most={at_most} is not a probability; pass one from 0 to 1.")
         self._circuit = _build(
-            lambda _: amplitude_walk(state_preparation, objective_qubits),
+            functools.partial(amplitude_walk, state_preparation, objective_qubits),
             "amplitude",
             precision,
             confidence,

@@ -25,7 +25,7 @@ from qiskit_dpss.inputs.evolution import OpaqueEvolution, TrotterPowers
 from qiskit_dpss.inputs.hamiltonian import HamiltonianLike, check_hamiltonian, pauli_sum
 from qiskit_dpss.inputs.paulis import all_commute
 from qiskit_dpss.inputs.powers import Powers
-from qiskit_dpss.inputs.trial_state import StateLike, state_for_observable, stated_width
+from qiskit_dpss.inputs.trial_state import StateLike, state_for_observable, stated_width, with_state
 from qiskit_dpss.inputs.unitaries import MatrixPowers
 from qiskit_dpss.qubitization.walk import QubitizedWalk
 from qiskit_dpss.results.energy_map import EnergyMap
@@ -84,16 +84,16 @@ class Problem:
             if given.shape != (2,) or given[0] > given[1]:
                 raise ValueError(f"spectrum={spectrum!r} is not a range; pass (lowest, highest).")
             spectrum = float(given[0]), float(given[1])
-        checked: Any
+        checked: Any = hamiltonian
         if isinstance(hamiltonian, QubitizedWalk):
-            checked, width = hamiltonian, hamiltonian.num_system_qubits
+            preparation = state_for_observable(state, hamiltonian.num_system_qubits)
         else:
             checked = check_hamiltonian(hamiltonian, precision, lambda: stated_width(state))
-            paulis = isinstance(checked, SparsePauliOp)
-            width = checked.num_qubits if paulis else checked.shape[0].bit_length() - 1
             if sparse.issparse(hamiltonian):
-                state = _padded(state, cast("sparse.sparray", hamiltonian).shape[0], 2**width)
-        preparation = state_for_observable(state, width)
+                state = _padded(
+                    state, cast("sparse.sparray", hamiltonian).shape[0], checked.shape[0]
+                )
+            checked, preparation = with_state(checked, state)
         check_bound("state_preparation", preparation)
         has_state = len(preparation) > 0 or not isinstance(state, QuantumCircuit | None)
         return cls(checked, preparation, has_state, precision, spectrum)

@@ -24,7 +24,7 @@ from qiskit_dpss.circuits.record import built_places, record_of, register_of
 from qiskit_dpss.gates.conversions import scale_angle
 from qiskit_dpss.gates.nesting import inverse_circuit
 from qiskit_dpss.inputs.powers import Powers
-from qiskit_dpss.inputs.trial_state import StateLike
+from qiskit_dpss.inputs.trial_state import StateLike, invertible
 from qiskit_dpss.inputs.unitaries import UnitaryLike, system
 from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.results.phase_estimate import PhaseEstimate
@@ -112,7 +112,8 @@ class CoherentQPE(PhaseEstimator, QuantumCircuit):
         size = check_size("num_bits", num_bits, dimension)
         powers, initial = system(unitary, state_preparation)
         settled = design(check_request(window, size, confidence, half_width), register, kind)
-        adopt(self, coherent_draft(settled, powers, initial, shift), settled, powers, shift)
+        draft = coherent_draft(settled, powers, invertible(initial), shift)
+        adopt(self, draft, settled, powers, shift)
 
     @property
     def extra_bits(self) -> int:
