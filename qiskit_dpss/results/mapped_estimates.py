@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +15,11 @@ from qiskit_dpss import checks
 from qiskit_dpss.feedback import warn
 from qiskit_dpss.results.energy_map import EnergyMap, EnergyRule
 from qiskit_dpss.results.phase_estimate import BaseEstimate, PhaseEstimate, run_of
-from qiskit_dpss.results.printing import headline, peak_lines, shots_line, spread_lines
+from qiskit_dpss.results.printing import heading, peak_lines, spread_lines
 from qiskit_dpss.results.statistics import lowest_sample
+from qiskit_dpss.results.statistics.peaks import is_excess
 from qiskit_dpss.results.statistics.run import Run
+from qiskit_dpss.results.storage.json_values import FORMAT_KEY
 
 _REFUTED = 1e-6  # the chance of so few samples near the ground state, if the overlap is true
 
@@ -25,11 +27,11 @@ _REFUTED = 1e-6  # the chance of so few samples near the ground state, if the ov
 class MappedEstimate(BaseEstimate):
     """Sampled phases, seen through a map to energies or expectation values."""
 
-    value: float
     interval: tuple[float, float]
     num_queries: int
     _phases: PhaseEstimate
     _map: EnergyMap
+    _precision: float | None
 
     @property
     def samples(self) -> np.ndarray:
@@ -37,7 +39,7 @@ class MappedEstimate(BaseEstimate):
         return self._map.energies(self._phases.samples)
 
     @property
-    def half_width(self) -> float:
+    def half_width(self) -> float:  # type: ignore[override]
         """The distance from :attr:`value` to the further end of :attr:`interval`."""
         return max(self.value - self.interval[0], self.interval[1] - self.value)
 
@@ -70,13 +72,27 @@ class MappedEstimate(BaseEstimate):
             "confidence": self.confidence,
             "num_queries": self.num_queries,
             "map": asdict(self._map),
+            **({} if self._precision is None else {"precision": self._precision}),
         }
 
-    def _heading(self) -> list[str]:
+    def _doubts(self) -> list[str]:
+        """Return a line for each promise of the user's that the result refutes."""
+        if self._precision is None or self.half_width <= self._precision * (1 + 1e-9):
+            return []
         return [
-            headline(self._run.name, self.value, self.half_width, self.confidence),
-            shots_line(len(self._run.samples), self.num_discarded, self.num_queries),
+            f"The interval is wider than precision={self._precision:g}, since the value is above "
+            "the bound that was given. Raise that bound, or leave it out."
         ]
+
+
+_Kind = TypeVar("_Kind", bound=MappedEstimate)
+
+
+def _announced(estimate: _Kind) -> _Kind:
+    """Warn of all that an estimate refutes."""
+    for doubt in estimate._doubts():  # noqa: SLF001
+        warn(doubt)
+    return estimate
 
 
 def _mapped(phases: PhaseEstimate, energies: EnergyMap, **fields: Any) -> Run:
@@ -114,7 +130,7 @@ class EnergyEstimate(MappedEstimate):
     """With an overlap, the least probability that the interval holds; without, that of a sample."""
 
     num_queries: int
-    """The applications of the unitary in one circuit."""
+    """The applications of the unitary in one circuit. With a gap, it is the costliest path's."""
 
     overlap: float | None
     """The lower bound on the squared overlap with the ground state, if one was given."""
@@ -123,6 +139,9 @@ class EnergyEstimate(MappedEstimate):
     _map: EnergyMap = field(repr=False)
     #: What is left of the overlap for the unitary that was built, if it is known.
     _usable_overlap: float | None = field(default=None, repr=False)
+    #: The half-width that was asked for, if it rests on a bound that may be false.
+    _precision: float | None = field(default=None, repr=False)
+    _gap: tuple[float, float] | None = field(default=None, repr=False)
 
     @property
     def value(self) -> float:  # type: ignore[override]
@@ -131,14 +150,35 @@ class EnergyEstimate(MappedEstimate):
 
     @functools.cached_property
     def _run(self) -> Run:
-        name = "energy" if self.overlap is None else "ground-state energy"
-        return _mapped(
-            self._phases, self._map, name=name, overlap=self._usable_overlap or self.overlap
-        )
+        if self.overlap is None:
+            return _mapped(self._phases, self._map, name="energy")
+        premise = f"a squared overlap of at least {self.overlap:g}"
+        if self._gap:
+            premise += ", a ground state at or below {}, no other level below {}".format(*self._gap)
+        overlap = self._usable_overlap or self.overlap
+        run = _mapped(self._phases, self._map, name="ground-state energy")
+        return replace(run, overlap=overlap, premise=premise)
+
+    def _doubts(self) -> list[str]:
+        if self._gap is None:
+            return super()._doubts()
+        shots = len(self._run.samples) + self.num_discarded
+        if self.interval[0] > self._gap[0]:
+            reason = "the whole interval is above its low end"
+        elif is_excess(self.num_discarded, shots, 1 - self._run.confidence):
+            reason = f"the filter found no low energy in {self.num_discarded} of {shots} shots"
+        else:
+            return super()._doubts()
+        return [
+            f"Unless it was noisy, the run refutes gap={self._gap} or overlap={self.overlap:g}: "
+            f"{reason}. The interval may not hold the ground state; correct them, or leave out gap."
+        ]
 
     def _saved(self) -> dict[str, Any]:
         overlaps = {"overlap": self.overlap, "usable_overlap": self._usable_overlap}
-        return {"quantity": "energy"} | overlaps | super()._saved()
+        # Format 1 has no gap, and a reader of it would drop that assumption.
+        gap = {FORMAT_KEY: 2, "gap": self._gap} if self._gap else {}
+        return {"quantity": "energy"} | overlaps | gap | super()._saved()
 
     def __repr__(self) -> str:
         return (
@@ -147,10 +187,11 @@ class EnergyEstimate(MappedEstimate):
         )
 
     def __str__(self) -> str:
-        lines = self._heading()
+        queries = f"at most {self.num_queries}" if self._gap else self.num_queries
+        lines = heading(self, self._run, queries) + self._doubts()
         if self.overlap is not None:
-            lines.append(f"given a squared overlap of at least {self.overlap:g}, and no noise")
-            if self._run.background.noisy:
+            lines.append(f"given {self._run.premise}, and no noise")
+            if self._run.echo is not None:
                 lines.append(
                     "Shots lie all over the range, from a broad spectrum or from noise. If this "
                     "run is noisy, the lowest shot may be a stray; see pooled()."
@@ -170,43 +211,31 @@ def energy_from(
 
     If samples share their offsets, ``worst`` is the confidence of one at its worst offset.
     """
-    run = _mapped(phases, rule.map)
-    if rule.usable_overlap is None:
-        energy, confidence = float(run.values(run.peaks[0].value)), phases.confidence
+    overlap, confidence, shots = rule.usable_overlap, phases.confidence, len(phases.samples)
+    if overlap is None:
+        energy = float(rule.map.energies(_mapped(phases, rule.map).peaks[0].value))
     else:
         rank, confidence = lowest_sample.best_rank(
-            phases.confidence, rule.usable_overlap, len(phases.samples), rule.confidence, worst
+            confidence, overlap, shots, rule.confidence, worst, rule.tail(confidence)
         )
         energy = float(np.sort(rule.map.energies(phases.samples))[rank])
-    interval = rule.map.interval(energy, phases.half_width)
-    estimate = EnergyEstimate(
-        energy,
-        interval,
-        confidence,
-        num_queries,
-        rule.overlap,
-        phases,
-        rule.map,
-        rule.usable_overlap,
-    )
-    if rule.usable_overlap is not None:
-        each = phases.confidence if worst is None else worst
-        _warn_if_refuted(estimate, phases, rule.map, rule.usable_overlap * each)
-    return estimate
+    public = energy, rule.interval(energy, phases.half_width), confidence, num_queries, rule.overlap
+    estimate = EnergyEstimate(*public, phases, rule.map, overlap, rule.precision, rule.gap)
+    if overlap is not None:
+        _warn_if_refuted(estimate, rule, overlap * (phases.confidence if worst is None else worst))
+    return _announced(estimate)
 
 
-def _warn_if_refuted(
-    estimate: EnergyEstimate, phases: PhaseEstimate, energies: EnergyMap, share: float
-) -> None:
+def _warn_if_refuted(estimate: EnergyEstimate, rule: EnergyRule, share: float) -> None:
     """Warn if under ``share`` of the samples can be hits of an eigenvalue in the interval."""
     # Each end stands for an eigenvalue, whose hits lie within an interval of their own.
-    low = energies.interval(estimate.interval[0], phases.half_width)[0]
-    high = energies.interval(estimate.interval[1], phases.half_width)[1]
-    samples = estimate.samples
+    samples, half_width = estimate.samples, run_of(estimate).half_width
+    low, high = (rule.map.interval(estimate.interval[end], half_width)[end] for end in (0, 1))
     near = int(np.sum((samples >= low) & (samples <= high)))
-    if bdtr(near, len(samples), share) < _REFUTED and not run_of(estimate).background.noisy:
+    if bdtr(near, len(samples), share) < _REFUTED and run_of(estimate).echo is None:
+        promise = f"gap={rule.gap} or " * bool(rule.gap) + f"overlap={rule.overlap:g}"
         warn(
-            f"The samples refute overlap={estimate.overlap:g}: only {near} of {len(samples)} are "
+            f"The samples refute {promise}: only {near} of {len(samples)} are "
             "near the lowest energy, so the interval may not hold the ground state. Check that the "
             "Hamiltonian and the trial state use one qubit order; in Qiskit's, qubit 0 is the last "
             "letter of a label, and in OpenFermion's matrices it is the first. If they do, lower "
@@ -229,10 +258,10 @@ class ExpectationEstimate(MappedEstimate):
     """
 
     value: float
-    """The estimate: the one sample, or the centre of the strongest peak among several."""
+    """The centre of the samples' peak, or one sample if they are too few to trust that."""
 
     interval: tuple[float, float]
-    """The interval. Neither end is further away than the precision."""
+    """The interval. Neither end is further than the precision, unless ``at_most`` is false."""
 
     confidence: float
     """The least probability that the interval holds, without noise."""
@@ -243,11 +272,12 @@ class ExpectationEstimate(MappedEstimate):
     _quantity: str = field(repr=False)
     _phases: PhaseEstimate = field(repr=False)
     _map: EnergyMap = field(repr=False)
+    _precision: float | None = field(default=None, repr=False)
 
     @functools.cached_property
     def _run(self) -> Run:
         name = "probability" if self._quantity == "amplitude" else "expectation value"
-        return _mapped(self._phases, self._map, name=name)
+        return _mapped(self._phases, self._map, name=name, one_level=True)
 
     def _saved(self) -> dict[str, Any]:
         return {"quantity": self._quantity} | super()._saved()
@@ -259,19 +289,19 @@ class ExpectationEstimate(MappedEstimate):
         )
 
     def __str__(self) -> str:
-        return "\n".join(self._heading() + spread_lines(self._run, superposition=False))
+        lines = heading(self, self._run, self.num_queries) + self._doubts()
+        return "\n".join(lines + spread_lines(self._run, superposition=False))
 
 
 def expectation_from(
     phases: PhaseEstimate, rule: EnergyRule, num_queries: int
 ) -> ExpectationEstimate:
     """Return the amplitude or expectation value that the sampled phases give."""
-    run = _mapped(phases, rule.map)
+    run = _mapped(phases, rule.map, one_level=True)
     value = float(run.values(run.peaks[0].value))
     interval = rule.map.clipped(rule.map.interval(value, phases.half_width))
-    return ExpectationEstimate(
-        value, interval, phases.confidence, num_queries, rule.quantity, phases, rule.map
-    )
+    public = value, interval, phases.confidence, num_queries
+    return _announced(ExpectationEstimate(*public, rule.quantity, phases, rule.map, rule.precision))
 
 
 Estimate: TypeAlias = PhaseEstimate | EnergyEstimate | ExpectationEstimate

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from qiskit_dpss import checks, limits
 from qiskit_dpss.feedback import warn
 from qiskit_dpss.mps.state import MPS
-from qiskit_dpss.results.printing import headline, peak_lines, shots_line, spread_lines
+from qiskit_dpss.results.printing import heading, peak_lines, spread_lines
 from qiskit_dpss.results.statistics.distribution import Sampling
 from qiskit_dpss.results.statistics.peaks import Peak
 from qiskit_dpss.results.statistics.pooling import PooledEstimate, pool
@@ -25,14 +25,17 @@ _NOT_RECORDED = Sampling()
 class BaseEstimate:
     """The methods that all estimates have. Each works in the estimate's own units."""
 
+    value: float
+    half_width: float
     confidence: float
     num_discarded: int
 
     def peaks(self) -> list[Peak]:
         """List the eigenvalues that the samples resolve.
 
-        Eigenvalues closer than twice the half-width merge into one peak. A weaker peak is listed
-        only if it holds more samples than the misses of the others, and any noise, can explain.
+        Eigenvalues closer than twice the half-width, or than twice that at 99% if it is wider,
+        merge into one peak. A weaker peak is listed only if it holds more samples than the misses
+        of the others, and any noise, can explain.
 
         Returns:
             The peaks, strongest first. A weight estimates a squared overlap.
@@ -42,8 +45,9 @@ class BaseEstimate:
     def pooled(self, confidence: float | None = None) -> PooledEstimate:
         """Combine all the shots into one interval, which narrows as 1/√shots.
 
-        It is for the strongest peak. For an energy with an overlap, it is for the lowest peak that
-        stands out, so that no stray shot decides the ground state. Trotter error is included.
+        It is for the strongest peak, which one eigenvalue must make. For an energy with an overlap
+        it is for the ground state, whatever lies just above, and no stray shot decides it. It is
+        widened if the shots show noise. Trotter error is included.
 
         Args:
             confidence: The probability that it holds. The default is that of this estimate.
@@ -111,11 +115,6 @@ def run_of(estimate: BaseEstimate) -> Run:
     return estimate._run  # noqa: SLF001
 
 
-def sampling_of(estimate: PhaseEstimate) -> Sampling:
-    """Return how the samples were drawn."""
-    return run_of(estimate).sampling
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class PhaseEstimate(BaseEstimate):
     """The decoded shots of a phase-estimation circuit.
@@ -150,11 +149,11 @@ class PhaseEstimate(BaseEstimate):
 
     @property
     def phase(self) -> float:
-        """The centre of the strongest peak, in [0, 2π)."""
+        """The centre of the strongest peak, or one of its samples if that is surer, in [0, 2π)."""
         return self._run.peaks[0].value
 
     @property
-    def value(self) -> float:
+    def value(self) -> float:  # type: ignore[override]
         """The same as :attr:`phase`, under the name that every estimate has."""
         return self.phase
 
@@ -191,10 +190,5 @@ class PhaseEstimate(BaseEstimate):
         )
 
     def __str__(self) -> str:
-        lines = [
-            headline("phase", self.phase, self.half_width, self.confidence),
-            shots_line(len(self.samples), self.num_discarded),
-            *peak_lines(self.peaks(), self.half_width),
-            *spread_lines(self._run),
-        ]
-        return "\n".join(lines)
+        lines = heading(self, self._run) + peak_lines(self.peaks(), self.half_width)
+        return "\n".join(lines + spread_lines(self._run))

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
-import numpy as np
-from scipy.special import bdtrc
-
-from qiskit_dpss.results.statistics.background import SIGNIFICANCE
-from qiskit_dpss.results.statistics.distribution import signed
-from qiskit_dpss.results.statistics.peaks import Peak
+from qiskit_dpss.results.statistics.peaks import Peak, is_excess
 from qiskit_dpss.results.statistics.run import Run
+
+if TYPE_CHECKING:
+    from qiskit_dpss.results.phase_estimate import BaseEstimate
 
 
 def decimals(half_width: float) -> int:
@@ -27,18 +26,23 @@ def headline(name: str, value: float, half_width: float, confidence: float) -> s
     return f"{name} = {value:.{places}f} ± {shown:.{places}f} at {percent:.14g}% confidence"
 
 
-def shots_line(kept: int, discarded: int, num_queries: int | None = None) -> str:
-    """Say how many shots an estimate rests on, and what each cost."""
+def heading(estimate: BaseEstimate, run: Run, queries: int | str | None = None) -> list[str]:
+    """Print an estimate, how many shots it rests on, and what each cost."""
+    kept, discarded = len(run.samples), estimate.num_discarded
     line = f"from {kept} shot{'s' * (kept != 1)}"
-    if num_queries is not None:
-        line += f" of {num_queries} queries" + " each" * (kept != 1)
-    return f"{line}, with {discarded} discarded" if discarded else line
+    if queries is not None:
+        line += f" of {queries} queries" + " each" * (kept != 1)
+    return [
+        headline(run.name, estimate.value, estimate.half_width, estimate.confidence),
+        f"{line}, with {discarded} discarded" if discarded else line,
+    ]
 
 
 def spread_lines(run: Run, *, superposition: bool = True) -> list[str]:
     """Say so, if shots miss the interval at over three times the rate of a noiseless eigenstate."""
-    misses = int(np.sum(np.abs(signed(run.samples - run.peaks[0].value)) > run.half_width))
-    if bdtrc(misses - 1, len(run.samples), min(3 * (1 - run.confidence), 1)) > SIGNIFICANCE:
+    shots = len(run.samples)
+    misses = round(shots * (1 - run.share_near(run.peaks[0].value, run.half_width)))
+    if not is_excess(misses, shots, 3 * (1 - run.confidence)):
         return []
     cause = "The state is a superposition, or the run" if superposition else "The run"
     return [

@@ -73,7 +73,7 @@ def noisy_outcomes(amplitudes, shifted, rng, depolarising=0.0, decay=0.0, lost=0
     The qubit that is about to be read suffers a Pauli error with probability ``depolarising`` and
     decays from 1 with probability ``decay``. A 1 is recorded as 0 with probability ``lost``.
     """
-    shots, size = np.size(shifted), len(amplitudes)
+    shots, size = np.size(shifted), amplitudes.shape[-1]
     state = amplitudes * np.exp(1j * np.outer(shifted, np.arange(size)))
     outcomes = np.zeros(shots, int)
 
@@ -99,13 +99,30 @@ def noisy_outcomes(amplitudes, shifted, rng, depolarising=0.0, decay=0.0, lost=0
     return outcomes.reshape(np.shape(shifted))
 
 
+def switched(amplitudes, jumps, rng):
+    """Each shot's window, if its eigenphase was larger by its jump until some query."""
+    size = len(amplitudes)
+    powers = size >> np.arange(1, size.bit_length())
+    before = np.clip(rng.integers(size, size=(len(jumps), 1)) - (size - 2 * powers), 0, powers)
+    return amplitudes * np.exp(
+        1j * jumps[:, None] * (before @ (np.arange(size) // powers[:, None] % 2))
+    )
+
+
 def run(decoder, phases, shots, rng, weights=None, bindings=None, **noise):
-    """The phases of a run. With ``bindings``, offsets over the circle replace the circuit's."""
+    """The phases of a run. With ``bindings``, offsets over the circle replace the circuit's.
+
+    In a share ``switching`` of the shots, a fault inside the queries draws the eigenstate anew.
+    """
     amplitudes = decoder.distribution.state.amplitudes()
     size, true = len(amplitudes), rng.choice(phases, shots, p=weights)
+    if noisy := bool(noise):
+        jumps = rng.choice(phases, shots, p=weights) - true
+        jumps = jumps * (rng.random(shots) < noise.pop("switching", 0))
+        amplitudes = switched(amplitudes, jumps, rng) if jumps.any() else amplitudes
 
     def outcomes(shifted):
-        if noise:
+        if noisy:
             return noisy_outcomes(amplitudes, shifted, rng, **noise)
         return draw_outcomes(amplitudes, size, shifted, rng)
 

@@ -1,5 +1,7 @@
 """Pooling a circuit that reads all its bits at the end, on a readout that loses 1s."""
 
+import warnings
+
 import numpy as np
 import pytest
 from qiskit.circuit import Parameter
@@ -36,14 +38,15 @@ def test_the_interval_allows_for_lost_ones(drawn):
         offsets = rng.uniform(-np.pi, np.pi, 128) if drawn else [0.0]
         data = lossy_run(qpe, phase, offsets, rng)
         estimate = qpe.decode(data, offsets=offsets) if drawn else qpe.decode(data[0])
-        pooled = estimate.pooled()
+        with warnings.catch_warnings(action="ignore"):  # no interval is no miss
+            pooled = estimate.pooled()
         misses += circle_distance(pooled.value, phase) > pooled.half_width
         widths.append(pooled.half_width)
     assert plausible(misses, 20, 0, 0.01)
     assert np.median(widths) < qpe.half_width / 2
 
 
-def test_the_kind_of_readout_is_stamped_and_saved(tmp_path):
+def test_the_kind_of_readout_is_stored_and_saved(tmp_path):
     qpe = CoherentQPE(PhaseGate(2.0), 5, state_preparation="1")
     submit(qpe, seed=1).result().save(tmp_path / "saved.json")
     assert "no feed-forward" in str(load_estimate(tmp_path / "saved.json").pooled())

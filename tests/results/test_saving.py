@@ -94,8 +94,8 @@ def test_damaged_files(tmp_path):
 
 def test_newer_and_oversized_files(tmp_path, monkeypatch):
     path = tmp_path / "kept.json"
-    path.write_text('{"qiskit_dpss_estimate": 2}')
-    with pytest.raises(ValueError, match=r"format 2, from a later release.*upgrade"):
+    path.write_text('{"qiskit_dpss_estimate": 3}')
+    with pytest.raises(ValueError, match=r"format 3, from a later release.*upgrade"):
         load_estimate(path)
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10)
     for action in (load_estimate, estimate_of("phase").save):
@@ -117,3 +117,12 @@ def test_a_path_may_start_at_home(tmp_path, monkeypatch):
     (estimate := estimate_of("phase")).save("~/kept.json")
     assert (tmp_path / "kept.json").is_file()
     assert load_estimate("~/kept.json").interval == estimate.interval
+
+
+def test_a_grid_that_does_not_fit_the_window_is_refused(tmp_path):
+    estimate_of("ground").save(path := tmp_path / "kept.json")
+    values = json.loads(path.read_text())
+    values["phases"]["num_outcomes"] = 3
+    path.write_text(json.dumps(values))
+    with pytest.raises(ValueError, match="damaged: num_outcomes=3"):
+        load_estimate(path)

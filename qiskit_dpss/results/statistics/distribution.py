@@ -85,53 +85,45 @@ class SampleDistribution:
     @functools.cached_property
     def core(self) -> float:
         """The half-width that holds 80% of the samples, whatever confidence is reported."""
-        errors, masses = _table(self.state)
-        return float(np.interp(0.4, masses, errors))
+        errors, density = _table(self.state)
+        masses = np.cumsum(density[1:] + density[:-1]) * errors[1]
+        return float(np.interp(0.8, masses, errors[1:]))
 
     @property
     def is_centred(self) -> bool:
         """Whether the density peaks at the eigenphase, as it does for any window of one sign."""
-        masses = np.diff(_table(self.state)[1])
-        return bool(masses[0] > 0.99 * masses.max() and masses[0] * len(masses) > 0.25)
+        errors, density = _table(self.state)
+        return bool(density[0] > 0.99 * density.max() and density[0] * errors[-1] > 0.25)
 
     def miss(self, half_width: float) -> float:
         """Return the most probability of a larger error, given all that the samples share."""
         fresh = self.sampling.spread != "grid" and self.sampling.groups is None
         return _miss(self.state, half_width, None if fresh else self.grid)
 
-    def density(self, places: ArrayLike, phases: ArrayLike) -> np.ndarray:
-        """Return the density at ``places`` of a sample of the eigenphase ``phases``."""
-        return sum(
-            np.abs(transform(self.state, np.subtract(places, image))) ** 2 / math.tau
-            for image in self._images(phases)
-        ) + np.zeros(())
+    def density(self, places: np.ndarray, phase: np.ndarray) -> np.ndarray:
+        """Return the density at ``places`` of a sample of this eigenphase."""
+        errors = np.add.outer(np.array([-phase, phase][: 1 + self.sampling.folded]), places)
+        return np.sum(np.abs(transform(self.state, errors)) ** 2, axis=0) / math.tau
 
-    def mass(self, low: ArrayLike, high: ArrayLike, phases: ArrayLike) -> np.ndarray:
-        """Return, to about 1e-4, the probability of a sample from ``low`` to ``high``."""
-        if self.sampling.folded:
-            low, high = np.clip(low, 0, math.pi), np.clip(high, 0, math.pi)
-        return sum(
-            self._below(np.subtract(high, image)) - self._below(np.subtract(low, image))
-            for image in self._images(phases)
-        ) + np.zeros(())
+    def mass(self, phase: float, places: np.ndarray, radius: float) -> np.ndarray:
+        """Return about how likely a sample of this eigenphase is to be near each place."""
+        across = np.add.outer(signed(places - phase), np.linspace(-radius, radius, 32))
+        return self.near(phase, across, 0).mean(axis=1) * 2 * radius
 
-    def _images(self, phases: ArrayLike) -> list[np.ndarray]:
-        return [np.asarray(phases), np.negative(phases)][: 1 + self.sampling.folded]
-
-    def _below(self, errors: np.ndarray) -> np.ndarray:
-        near = signed(errors)
-        turns = np.round((errors - near) / math.tau)
-        return turns + np.sign(near) * np.interp(np.abs(near), *_table(self.state))
+    def near(self, centre: float, places: np.ndarray, level: float) -> np.ndarray:
+        """Look the density up, with ``places`` and ``level`` measured from ``centre``."""
+        images = [level, -level - 2 * centre][: 1 + self.sampling.folded]
+        errors = np.abs(signed(np.add.outer(np.negative(images), places)))
+        return np.interp(errors, *_table(self.state), right=0).sum(axis=0)
 
 
 @functools.lru_cache(maxsize=16)
 def _table(state: MPS) -> tuple[np.ndarray, np.ndarray]:
-    """Return errors from 0 up, and the probability of an error between 0 and each."""
+    """Return errors from 0 up, and the density at each."""
     steps = math.prod(state.radices)
     spacing = math.tau / steps / _POINTS_PER_STEP
     errors = spacing * np.arange(min(steps, 2 * _TABULATED_STEPS) * _POINTS_PER_STEP // 2 + 1)
-    masses = np.abs(transform(state, errors[1:] - spacing / 2)) ** 2 * (spacing / math.tau)
-    return errors, np.concatenate([[0], np.cumsum(masses)])
+    return errors, np.abs(transform(state, errors)) ** 2 / math.tau
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,35 +1,36 @@
-"""The peaks that samples of a phase form, and the one whose interval is reported.
+"""The peaks that samples of a phase form, and the centre of the interval that is reported.
 
-``docs/results.md`` gives the argument that this interval holds an eigenphase.
+The list of peaks is a diagnostic. ``docs/results.md`` says what is proved of the centre.
 """
 
 from __future__ import annotations
 
 import math
 import zlib
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.special import bdtrc
+from scipy.special import bdtrc, ndtri
 
-from qiskit_dpss.results.statistics.background import SIGNIFICANCE, Background, measure_background
-from qiskit_dpss.results.statistics.distribution import (
-    SampleDistribution,
-    Sampling,
-    signed,
-    wrap_phase,
-)
-from qiskit_dpss.results.statistics.mixture import MixtureFit
+from qiskit_dpss.results.statistics.distribution import signed, wrap_phase
 
-_RADII = (1 / 8, 1 / 4, 1 / 2)  # in half-widths, of the ranges that can vouch for a centre
-_MOST_FITS = 8
+if TYPE_CHECKING:
+    from qiskit_dpss.results.statistics.run import Run
 
-#: The gain in log-likelihood that shows a second eigenphase. One alone gives it about once in 1000.
-SEVERAL = 9.0
-
-# The mean of a few samples can fall between two eigenphases, near neither. Their median cannot.
-_ENOUGH_TO_AVERAGE = 32
+#: The chance that a diagnostic reports something that is not there.
+SIGNIFICANCE = 1e-3
+#: The least distance between peaks, in radii. A noisy peak's shoulder is nearer.
+_LEAST_GAP = 1.5
+#: The loudest echo as a multiple of the median one, since rounds differ in their error rates.
+_LOUDEST_ECHO = 3
+#: The most that an outcome grid multiplies a sidelobe by, which is 2, and a margin.
+_SIDELOBE_FACTOR = 3
+#: The most of a peak's shots that a faint echo holds, when there are too few to show the others.
+_MOST_STRAYS = 0.01
+#: The peaks whose tails are allowed for. Those of the rest count as part of the floor.
+MOST_NEIGHBOURS = 16
+#: The distances from a centre, in half-widths, within which samples can prove it right.
+_PROVING_RADII = (1 / 2, 1 / 4, 1 / 8)
 
 
 class Peak(NamedTuple):
@@ -51,137 +52,150 @@ class Peak(NamedTuple):
     """The share of samples within the half-width of the centre."""
 
 
-def find_peaks(
-    samples: np.ndarray,
-    half_width: float,
-    delta: float,
-    sampling: Sampling,
-    distribution: SampleDistribution | None = None,
-) -> tuple[list[Peak], Background]:
-    """Return the peaks that stand out, strongest first, and the background that they stand on."""
-    first, *rest = clusters = _clusters(samples, half_width, delta)
-    weights, share = np.array([weight for _, weight in clusters]), sampling.share(2 * half_width)
-    background = measure_background(
-        samples, first.value, weights, half_width, delta, sampling, distribution
-    )
-    rest = [
-        peak for peak in rest if not background.explains(peak.weight, len(samples), share, delta)
-    ]
-    if distribution is None or len(samples) == 1:
-        return [first, *rest], background
-    return _Resolver(samples, half_width, delta, distribution, background).run(
-        [first, *rest]
-    ), background
+def is_excess(count: float, shots: int, chance: float, places: float = 1) -> bool:
+    """Say whether ``count`` is too many to be chance, in the fullest of some places."""
+    return bool(bdtrc(round(count) - 1, shots, min(chance, 1)) * places <= SIGNIFICANCE)
 
 
-def is_vouched_for(
-    centre: float,
-    samples: np.ndarray,
-    half_width: float,
-    delta: float,
-    distribution: SampleDistribution,
-) -> bool:
+def find_peaks(run: Run) -> tuple[list[Peak], float | None]:
+    """Return the peaks that stand out, strongest first, and the share in the loudest echo.
+
+    That share is ``None`` if the strongest peak has no echoes.
+    """
+    clusters, shots = _clusters(run), len(run.samples)
+    share, miss = run.sampling.share(2 * run.radius), run.miss(run.radius)
+    places, weights = np.transpose(clusters)
+    # The misses that land in one place: a share δ of one peak, and the sidelobes of each.
+    misses = np.full(len(places), min(miss, 1 - run.confidence) * weights[0])
+    if run.state.tensors:
+        misses = misses.clip(0, _MOST_STRAYS * weights[0])
+        for index, (at, weight) in enumerate(clusters[:MOST_NEIGHBOURS]):
+            tails = run.distribution.mass(at, places[index + 1 :], run.radius)
+            misses[index + 1 :] += _SIDELOBE_FACTOR * weight * tails
+    # A comb of peaks can fill the circle as a floor does, but leaves nothing in between.
+    between = is_excess(shots * (1 - weights.sum()), shots, miss)
+    peaks = clusters[:1] if between else clusters
+    while True:  # each peak that stands out lowers the floor for the next
+        uncovered = max(1 - len(peaks) * 2 * run.radius / run.sampling.length, share)
+        floor = max(1 - sum(weight for _, weight in peaks), 0) / (uncovered if between else 1)
+        echo = _loudest_echo(run, peaks[0], floor) if run.state.tensors else None
+        noise, listed = floor * share + (echo or 0), len(peaks)
+        peaks = clusters[:1] + [
+            peak
+            for peak, missed in zip(clusters[1:], misses[1:], strict=True)
+            if is_excess(peak.weight * shots, shots, noise, 4 / share)
+            and is_excess(peak.weight * shots, shots, noise + missed)
+        ]
+        if len(peaks) <= listed:
+            break
+    if run.radius > run.half_width and not run.sharp:
+        peaks = [Peak(at, run.share_near(at, run.half_width)) for at, _ in peaks]
+    return [Peak(_safe_centre(run, peaks), peaks[0].weight), *peaks[1:]], echo
+
+
+def _shuffled(samples: np.ndarray) -> np.ndarray:
+    """Return the samples, starting from one that is picked without regard to its value.
+
+    Independent shots are in random order, so any place will do. Counts have lost that order, so
+    the place is a hash of them.
+    """
+    return np.roll(samples, zlib.crc32(np.sort(samples).tobytes()) % len(samples))
+
+
+def _clusters(run: Run) -> list[Peak]:
+    """Keep taking out the samples around the densest place, until the rest are spread evenly."""
+    samples, radius, shots = _shuffled(run.samples), run.radius, len(run.samples)
+    share, order = run.sampling.share(2 * radius), np.argsort(samples)
+    turns = np.concatenate([samples[order] + turn for turn in (-math.tau, 0, math.tau)])
+
+    def near(centre: float) -> np.ndarray:
+        low, high = np.searchsorted(turns, centre + np.array([-radius, radius]), "right")
+        return order[np.arange(low, min(high, low + shots)) % shots]
+
+    density = np.empty(shots, int)  # of each sample that no cluster has taken, and 0 for the rest
+    ends = samples[order] + np.array([[-radius / 2], [radius / 2]])
+    density[order] = np.diff(np.searchsorted(turns, ends, "right"), axis=0)[0].clip(1)
+    apart = max(_LEAST_GAP * radius, 0 if run.sharp else 2 * run.half_width)
+    peaks: list[Peak] = []
+    while density.any():
+        seed = density.argmax()
+        centre, members = samples[seed], np.array([seed])
+        for _ in range(4):
+            inside = near(centre)
+            members = inside[density[inside] > 0] if density[inside].any() else members
+            centre += signed(samples[members] - centre).mean()
+        density[members] = density[seed] = 0
+        if any(abs(signed(np.array([at for at, _ in peaks]) - centre)) < apart):
+            continue  # a shoulder of that peak, or an eigenphase that is merged with it
+        even = share * np.count_nonzero(density) / shots
+        if peaks and len(members) < share * shots and not is_excess(len(members), shots, even):
+            break
+        peaks.append(Peak(float(wrap_phase(centre)), len(members) / shots))
+        if len(members) == 1:
+            break
+    return sorted(peaks, key=lambda peak: -peak.weight)
+
+
+def _loudest_echo(run: Run, peak: Peak, floor: float) -> float | None:
+    """Return the most samples, as a share, that an echo of this peak may add to the floor.
+
+    A fault in one round changes one digit of the outcome, and the later rounds follow it. That
+    moves a shot up or down by the digit's place value. So a noisy peak has an echo at each of
+    those distances, where a real spectrum has eigenphases at few of them.
+    """
+    distribution, shots = run.distribution, len(run.samples)
+    core, rows = distribution.core, []
+    for distance in distribution.step * np.cumprod(run.state.radices[:-1], dtype=float):
+        places = peak.value + np.array([distance, -distance][: 1 + (distance < 3)])
+        places = np.abs(signed(places)) if run.sampling.folded else places
+        sides = [run.share_near(place, core) for place in places]
+        if distance > 3 * core and min(sides) < 0.4 * peak.weight:  # or it is another eigenphase
+            tails = distribution.mass(peak.value, places, core).sum()
+            flat = floor * len(places) * 2 * core / run.sampling.length
+            rows.append((sum(sides), _SIDELOBE_FACTOR * peak.weight * tails, flat))
+    if len(rows) < 2:
+        return None
+    heard, tails, flat = np.transpose(rows)
+    chances = np.sort(bdtrc(np.rint(heard * shots).astype(int) - 1, shots, tails.clip(0, 1)))
+    if bdtrc(len(rows) // 2, len(rows), chances[len(rows) // 2]) > SIGNIFICANCE:
+        return None
+    median = np.sort(heard - tails / _SIDELOBE_FACTOR - flat)[(len(rows) - 1) // 2] / 0.8
+    return float(np.clip(_LOUDEST_ECHO * median, 0, peak.weight / 2))
+
+
+def _safe_centre(run: Run, peaks: list[Peak]) -> float:
+    """Return the centre of the strongest peak, or a sample if that centre may be a miss."""
+    samples, shots, delta = _shuffled(run.samples), len(run.samples), 1 - run.confidence
+    centre = peaks[0].value
+    if run.one_level:
+        # With at most k misses, all between the samples of ranks k and N − 1 − k are hits.
+        rank = int(np.argmax(bdtrc(np.arange(shots + 1), shots, run.miss(run.half_width)) <= delta))
+        if 2 * rank >= shots:
+            return float(samples[0])
+        return float(np.clip(centre, *np.sort(samples)[[rank, -1 - rank]]))
+    if not run.state.tensors or shots == 1 or is_proved(run, centre):
+        return centre
+    # If no eigenphase is within d of the centre, the mean square distance is at least d² + σ².
+    width, sigma = run.half_width, run.distribution.core / ndtri(0.9)
+    distances = np.abs(signed(samples - centre))
+    near = distances <= run.radius + 2 * run.distribution.core
+    for other, _ in peaks[1:]:
+        near[near] = distances[near] < np.abs(signed(samples[near] - other))
+    error = math.hypot(2 * width * sigma, math.sqrt(2) * sigma**2) / math.sqrt(near.sum())
+    if np.mean(distances[near] ** 2) - ndtri(delta / 100) * error < width**2 + sigma**2:
+        return centre
+    return float(samples[near][0])
+
+
+def is_proved(run: Run, centre: float) -> bool:
     """Say whether the samples prove, but for a chance of δ/10, an eigenphase near ``centre``.
 
     With none within d of it, each sample within r of it would have erred by more than d − r.
     The number of such errors in a whole run is binomial, whatever the eigenphases are.
     """
-    distances = np.abs(signed(samples - centre))
-    unmodelled = max(
-        delta - distribution.miss(half_width), 0
-    )  # what synthesis took off the confidence
-    for radius in half_width * np.array(_RADII[::-1]):
-        chance = min(distribution.miss(half_width - radius) + unmodelled, 1)
-        if bdtrc(np.sum(distances <= radius) - 1, len(samples), chance) <= delta / 10 / len(_RADII):
-            return True
-    return False
-
-
-@dataclass(frozen=True)
-class _Resolver:
-    """Moves centres that may lie between eigenphases onto them."""
-
-    samples: np.ndarray
-    half_width: float
-    delta: float
-    distribution: SampleDistribution
-    background: Background
-
-    def run(self, clusters: list[Peak]) -> list[Peak]:
-        found: list[Peak] = []
-        doubtful: list[Peak] = []
-        for number, cluster in enumerate(clusters):
-            parts = self._parts(cluster) if number < _MOST_FITS else [cluster]
-            found += parts
-            doubtful += [cluster] * (not parts)
-        peaks: list[Peak] = []
-        for peak in sorted(found + doubtful, key=lambda peak: -peak.weight):
-            if _is_apart(peak.value, peaks, self.half_width):
-                peaks.append(peak)
-        if peaks[0] in doubtful:
-            first = Peak(self._any_sample_near(peaks[0].value), peaks[0].weight)
-            return [first, *(p for p in peaks[1:] if _is_apart(p.value, [first], self.half_width))]
-        return peaks
-
-    def _parts(self, cluster: Peak) -> list[Peak]:
-        """Return the peaks that a cluster stands for, or none if it has several and hides where."""
-        samples, width = self.samples, self.half_width
-        if is_vouched_for(cluster.value, samples, width, self.delta, self.distribution):
-            return [cluster]
-        fit = MixtureFit(samples, cluster.value, width, self.distribution)
-        if not fit.has_several(SEVERAL):
-            return [cluster]
-        decisive, parts = 3 - math.log(self.delta), list[Peak]()
-        for place, count in fit.lumps(width)[:3]:
-            if not parts:
-                needed = fit.need_for(place - width, place + width) > decisive
-            else:  # only the first is reported as the interval, so the others may be less sure
-                loud = count > max(self.background.echo, 0.05) * len(samples)
-                needed = loud and fit.need_for(place - 1.5 * width, place + 1.5 * width) > SEVERAL
-            value = float(wrap_phase(cluster.value + place))
-            if needed and _is_apart(value, parts, width):
-                parts.append(Peak(value, float(np.mean(np.abs(signed(samples - value)) <= width))))
-        if len(parts) < 2 and fit.need_for(-width, width) > decisive:
-            return [cluster]
-        return parts
-
-    def _any_sample_near(self, centre: float) -> float:
-        """Return a sample at random, which keeps its own promise. The samples seed the choice."""
-        reach = self.half_width + 2 * self.distribution.core
-        near = np.sort(self.samples[np.abs(signed(self.samples - centre)) <= reach])
-        return float(np.random.default_rng(zlib.crc32(near.tobytes())).choice(near))
-
-
-def _is_apart(centre: float, peaks: list[Peak], half_width: float) -> bool:
-    """Anything nearer to a peak than this is its shoulder, or an eigenphase merged with it."""
-    return bool(
-        np.all(np.abs(signed(np.array([at for at, _ in peaks]) - centre)) >= 2 * half_width)
+    shots, allowed = len(run.samples), (1 - run.confidence) / 10 / len(_PROVING_RADII)
+    return any(
+        bdtrc(round(run.share_near(centre, r) * shots) - 1, shots, run.miss(run.half_width - r))
+        <= allowed
+        for r in run.half_width * np.array(_PROVING_RADII)
     )
-
-
-def _clusters(samples: np.ndarray, half_width: float, delta: float) -> list[Peak]:
-    """Keep taking out the fullest interval on the circle, until misses can explain it."""
-    peaks: list[Peak] = []
-    remaining = np.sort(samples)
-    while len(remaining):
-        # Starting after the widest gap breaks ties alike for every phase.
-        gaps = np.diff(remaining, prepend=remaining[-1] - math.tau)
-        first = int(gaps.argmax())
-        twice = np.concatenate([remaining, remaining + math.tau])
-        counts = np.searchsorted(twice, remaining + 2 * half_width, "right") - np.arange(len(gaps))
-        start = (first + int(np.roll(counts, -first).argmax())) % len(gaps)
-        centre = remaining[start] + half_width
-        members = (start + np.arange(min(counts[start], len(gaps)))) % len(gaps)
-        for _ in range(4):
-            centre += signed(remaining[members] - centre).mean()
-            near = np.flatnonzero(np.abs(signed(remaining - centre)) <= half_width)
-            members = near if len(near) else members
-        if peaks and bdtrc(len(members) - 1, len(samples), delta) > SIGNIFICANCE:
-            break
-        if len(members) < _ENOUGH_TO_AVERAGE:
-            order = np.argsort(signed(remaining[members] - centre))
-            centre = remaining[members[order[(len(members) - 1) // 2]]]
-        if _is_apart(centre, peaks, half_width):
-            peaks.append(Peak(float(wrap_phase(centre)), len(members) / len(samples)))
-        remaining = np.delete(remaining, members)
-    return sorted(peaks, key=lambda peak: -peak.weight)

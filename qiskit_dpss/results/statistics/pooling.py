@@ -1,25 +1,27 @@
-"""One interval from all the shots of a run."""
+"""One interval from all the shots of a run. ``docs/results.md`` gives the argument."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import bdtr
 
 from qiskit_dpss.results.energy_map import EnergyMap
 from qiskit_dpss.results.printing import headline
-from qiskit_dpss.results.statistics.background import Background
-from qiskit_dpss.results.statistics.distribution import SampleDistribution, signed, wrap_phase
-from qiskit_dpss.results.statistics.mixture import MixtureFit
-from qiskit_dpss.results.statistics.peaks import SEVERAL, Peak
+from qiskit_dpss.results.statistics.distribution import signed, wrap_phase
+from qiskit_dpss.results.statistics.peaks import SIGNIFICANCE, Peak, is_excess
 from qiskit_dpss.results.statistics.run import Run
-from qiskit_dpss.results.statistics.sign_test import SignTest
+from qiskit_dpss.results.statistics.sign_test import SHOULDER, Surroundings
 from qiskit_dpss.windows.confidence import PHASE_ROUNDING
 
-_UNSEEN_SHARE = 0.2  # what a readout that loses a tenth of its 1s can move within the peak
-_MOST_NEIGHBOURS = 16
+#: Noise is allowed to move a peak by one core times the excess on its shoulders; a walk that is
+#: switched between ±θ comes nearest to that. Without drawn offsets, a readout that favours 0 does
+#: not even out, and is allowed this many times more.
+_UNEVEN_SHIFT = 3
+#: What a readout that loses a tenth of its 1s can move a peak by and leave no trace, in cores.
+_UNSEEN_SHIFT = 0.2
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,10 +41,10 @@ class PooledEstimate:
     """The phase, energy or expectation value. A phase is in [0, 2π)."""
 
     interval: tuple[float, float]
-    """The interval. If no peak stands out, it is the whole range that the value can take."""
+    """The interval. If the shots give none, it is the whole range that the value can take."""
 
     confidence: float
-    """The least probability that the interval holds."""
+    """The least probability that the interval holds, under the assumptions that it prints."""
 
     _name: str = field(repr=False)
     _notes: tuple[str, ...] = field(repr=False)
@@ -65,174 +67,155 @@ class PooledEstimate:
         return "\n".join([first, *self._notes])
 
 
-class _NoPeakError(Exception):
-    """The shots hold no peak that can be pooled."""
-
-
-@dataclass(frozen=True)
-class Pool:
-    """The samples of a run, with their peaks."""
-
-    samples: np.ndarray
-    half_width: float
-    distribution: SampleDistribution
-    peaks: list[Peak]
-    background: Background
-
-    def estimate(
-        self,
-        confidence: float,
-        name: str = "phase",
-        values: EnergyMap | None = None,
-        overlap: float | None = None,
-    ) -> tuple[PooledEstimate, str | None]:
-        """Pool the strongest peak, or with an ``overlap`` the one that has the lowest value."""
-        peak, problem = self.peaks[0], None
-        try:
-            self._check_stands_out(peak, confidence)
-            if values is not None and overlap is not None:
-                peak = self._lowest(values, overlap, confidence)
-            low, high = self._interval(peak, confidence)
-            phase, half_width = (
-                float(wrap_phase((low + high) / 2)),
-                float(high - low) / 2 + PHASE_ROUNDING,
-            )
-        except _NoPeakError as error:
-            phase, half_width, problem = peak.value, math.pi, str(error)
-        notes = () if problem else self._notes(peak, overlap is not None)
-        if values is None:
-            interval = phase - half_width, phase + half_width
-            return PooledEstimate(phase, interval, confidence, name, notes, problem), problem
-        value = float(values.energies(phase))
-        middle = float(values.energies(values.centre)) if problem else value
-        interval = values.interval(middle, half_width)
-        interval = interval if name.endswith("energy") else values.clipped(interval)
-        return PooledEstimate(value, interval, confidence, name, notes, problem), problem
-
-    @property
-    def _is_evened_out(self) -> bool:
-        """Whether noise moves a shot up as often as down, which takes offsets and feed-forward."""
-        return (
-            self.distribution.sampling.spread == "circle"
-            and not self.distribution.sampling.coherent
-        )
-
-    @property
-    def _unseen(self) -> float:
-        """An allowance for lost 1s that leave no trace, as when the outcome's high bits are 0."""
-        sampling = self.distribution.sampling
-        return _UNSEEN_SHARE * (sampling.coherent and sampling.spread != "circle")
-
-    @property
-    def _unexplained(self) -> float:
-        """The share of shots outside the strong peaks, if there are signs of noise.
-
-        Noise that is not evened out can favour one side. Faults in the first rounds
-        of the readout stay inside the peak, so those of all later rounds stand in for them.
-        """
-        if self._is_evened_out or self.background == Background():
-            return 0.0
-        strong = sum(weight for _, weight in self.peaks if weight > self.peaks[0].weight / 4)
-        return max(1 - strong - self.distribution.miss(self.half_width), 0)
-
-    def _check_stands_out(self, peak: Peak, confidence: float) -> None:
-        """Refuse a peak that samples spread evenly over the range could have made."""
-        if not self.distribution.is_centred:
-            raise _NoPeakError(
-                "No peak stands out at the eigenphase with this window; use amplitudes of one sign."
-            )
-        reach = min(1.5 * self.distribution.core, self.distribution.sampling.length / 8)
-        weight = float(np.mean(np.abs(signed(self.samples - peak.value)) <= reach))
-        flat, share = Background(floor=1.0), self.distribution.sampling.share(2 * reach)
-        if flat.explains(weight, len(self.samples), share, significance=(1 - confidence) / 10):
-            raise _NoPeakError(
-                f"No peak stands out from the background in {len(self.samples)} shot(s); run more "
-                "shots, or fewer bits if the run is noisy."
-            )
-
-    def _lowest(self, values: EnergyMap, overlap: float, confidence: float) -> Peak:
-        """Return the lowest peak, unless the ground state's could be hidden below it."""
-        shots = len(self.samples)
-        # Noise takes about the same share from every peak, and the listed ones have what is left.
-        least = 0.8 * overlap * sum(weight for _, weight in self.peaks)
-
-        def enough(weight: float) -> bool:
-            return bool(bdtr(round(weight * shots), shots, least) > (1 - confidence) / 10)
-
-        clean = self.background == Background()
-        peaks = [peak for peak in self.peaks if clean or enough(peak.weight)]
-        if peaks:
-            lowest = min(peaks, key=lambda peak: values.energies(peak.value))
-            places = np.sort(values.phases(values.energies(self.samples)))
-            edge = values.phases(values.energies(lowest.value))
-            downhill = places - edge if values.cosine else edge - places
-            below = np.sort(downhill[downhill > 2 * self.half_width])
-            ends = np.searchsorted(below, below + 2 * self.half_width, "right")
-            if not enough(np.max(ends - np.arange(len(below)), initial=0) / shots):
-                return lowest
-        raise _NoPeakError(
-            f"No peak stands out as the ground state's in {shots} shot(s): one with that overlap "
-            "could be hidden in the background. Run more shots, or use a better trial state."
-        )
-
-    def _interval(self, peak: Peak, confidence: float) -> tuple[float, float]:
-        others = [other for other in self.peaks if other != peak]
-        others.sort(key=lambda other: abs(signed(np.array(other.value - peak.value))))
-        inside = 1 - self.distribution.miss(self.half_width)
-        sources = [Peak(at, min(weight / inside, 1)) for at, weight in others[:_MOST_NEIGHBOURS]]
-        # A peak's own echoes are symmetric about it. Those of another, or of its mirror, are not.
-        lopsided = self.background.echo * bool(others or self.distribution.sampling.folded)
-        lopsided += self._unexplained + self._unseen
-        test = SignTest(self.samples, peak.value, self.distribution, sources, lopsided)
-        found = test.interval(confidence)
-        if found is None:
-            raise _NoPeakError(
-                "No peak stands out enough to pool; run more shots, with a random offset."
-            )
-        self._check_single(test.centre, others)
-        return found
-
-    def _check_single(self, centre: float, others: list[Peak]) -> None:
-        """Refuse a peak that is plainly wider than one eigenphase and the noise can make it."""
-        apart = [abs(float(signed(np.array(at - centre)))) for at, _ in others]
-        within = min(
-            4 * self.distribution.core, min(apart, default=math.inf) - self.distribution.core
-        )
-        fit = MixtureFit(self.samples, centre, self.distribution.core, self.distribution)
-        inner = np.abs(fit.phases) <= within
-        weights = fit.best[1] * inner
-        # Noise widens a peak too, so more is allowed once any shots have strayed from it.
-        share, blur = (0.05, 0.2) if self.background == Background() else (0.3, 0.5)
-        close = np.abs(np.subtract.outer(fit.phases, fit.phases)) <= blur * self.distribution.core
-        stray = weights.sum() - (close @ weights).max()
-        allowed = share * weights.sum() + 2 * self.background.echo * len(self.samples)
-        if stray > allowed and fit.has_several(2 * SEVERAL, within):
-            raise _NoPeakError(
-                "No peak stands out alone: this one is wider than one eigenphase makes it. Use "
-                "more bits or a finer precision, to split it."
-            )
-
-    def _notes(self, peak: Peak, lowest: bool) -> tuple[str, ...]:
-        which = "the lowest peak that stands out" if lowest else "the strongest peak"
-        notes = [
-            f"pooled from {len(self.samples)} shots, of which {peak.weight:.0%} are in {which}",
-            "assuming that one eigenvalue makes this peak, and that noise moves a shot up as often "
-            "as down; a coherent error in the unitary moves the peak itself",
-        ]
-        if self._unexplained:
-            notes.append(
-                "Some shots are in no strong peak, so the interval is widened in case noise treats "
-                "0 and 1 differently."
-            )
-        if self._unseen:
-            notes.append(
-                "With a fixed offset and no feed-forward, misread bits can go unseen; the interval "
-                "allows for up to 10% of them."
-            )
-        return tuple(notes)
+class _NoIntervalError(Exception):
+    """The shots give no interval, for the reason in the message."""
 
 
 def pool(run: Run, confidence: float) -> tuple[PooledEstimate, str | None]:
     """Return the interval from all the shots, and why it is the whole range, if it is."""
-    shots = Pool(run.samples, run.half_width, run.distribution, run.peaks, run.background)
-    return shots.estimate(confidence, run.name, run.energies, run.overlap)
+    try:
+        low, high, notes = _interval(replace(run, sharp=True), 1 - confidence)
+        phase = float(wrap_phase((low + high) / 2))
+        half_width, problem = float(high - low) / 2 + PHASE_ROUNDING, None
+    except _NoIntervalError as error:
+        phase, half_width, problem, notes = run.peaks[0].value, math.pi, str(error), []
+    value, interval = float(run.values(phase)), (phase - half_width, phase + half_width)
+    if energies := run.energies:
+        middle = float(run.values(energies.centre)) if problem else value
+        interval = energies.interval(middle, half_width)
+        interval = energies.clipped(interval) if run.one_level else interval
+    return PooledEstimate(value, interval, confidence, run.name, tuple(notes), problem), problem
+
+
+def _interval(run: Run, delta: float) -> tuple[float, float, list[str]]:
+    """Return the ends of the interval, as phases, and the lines that say what it rests on."""
+    _check_stands_out(run)
+    peak = run.peaks[0] if run.overlap is None else _lowest_peak(run, run.overlap, delta)
+    around, down = Surroundings(run, peak.value), 1 if run.sampling.folded else -1
+    widening, notes = _allowance(around, peak, down)
+    if run.overlap is None:
+        which, premise = "strongest", "that one eigenvalue makes this peak"
+        ends = _ends_of_one_level(around, delta)
+    else:
+        which, premise = "lowest", run.premise
+        # Levels above only raise the scores, and at worst hide how near the peak's own level is.
+        above = around.end(-down, delta / 2)
+        depth = _depth_of_ground(run, peak, down, run.overlap, delta / 2)
+        ends = {
+            -down: run.radius if above is None else above,
+            down: max(depth, around.end(down, delta / 2) or 0),
+        }
+    low, high = (
+        around.centre + side * min(ends[side] + widening, around.room(side)) for side in (-1, 1)
+    )
+    terms = [
+        f"pooled from {around.shots} shots, of which {peak.weight:.0%} are in the {which} peak "
+        "that stands out",
+        f"assuming {premise}; a coherent error in the unitary moves the peak itself",
+    ]
+    return low, high, terms + notes
+
+
+def _ends_of_one_level(around: Surroundings, delta: float) -> dict[int, float]:
+    """Return how far to each side of a peak's centre its eigenphase can be, if it has only one."""
+    below, above = (around.end(side, delta / 2) for side in (-1, 1))
+    if below is None or above is None:
+        raise _NoIntervalError(
+            "No peak stands out enough to pool; run more shots, with a random offset. If other "
+            "eigenvalues crowd it, use more bits."
+        )
+    if not around.run.one_level and around.is_wide([-below, 0, above]):
+        raise _NoIntervalError(
+            "No peak stands out alone: this one is wider than one eigenphase makes it. Use more "
+            "bits or a finer precision, to split it."
+        )
+    return {-1: below, 1: above}
+
+
+def _check_stands_out(run: Run) -> None:
+    """Refuse a run whose strongest peak an even spread of samples could have made."""
+    if not run.distribution.is_centred:
+        raise _NoIntervalError(
+            "No peak stands out at the eigenphase with this window; use amplitudes of one sign."
+        )
+    shots, reach = len(run.samples), min(1.5 * run.distribution.core, run.sampling.length / 8)
+    share = run.sampling.share(2 * reach)
+    if not is_excess(run.share_near(run.peaks[0].value, reach) * shots, shots, share, 4 / share):
+        raise _NoIntervalError(
+            f"No peak stands out from the background in {shots} shot(s); run more shots, or fewer "
+            "bits if the run is noisy."
+        )
+
+
+def _allowance(around: Surroundings, peak: Peak, down: int) -> tuple[float, list[str]]:
+    """Return how far noise may have moved a peak, and the lines that say so. It is not proved."""
+    run, notes = around.run, []
+    faulty = around.excess(-1) + around.excess(1)
+    if run.overlap is not None and around.room(down) > SHOULDER[1] * around.core:
+        faulty = 2 * around.excess(down)  # only noise lands under the ground state
+    if peak != run.peaks[0]:  # an echo of the strongest can land wholly inside
+        faulty += (run.echo or 0) / around.weight
+    if faulty > 1:
+        raise _NoIntervalError(
+            "No peak stands out from its shoulders, which noise or other eigenvalues fill. Use "
+            "fewer bits if the run is noisy, and more if it is not."
+        )
+    drawn = run.sampling.spread == "circle"
+    cores = faulty * (1 if drawn else _UNEVEN_SHIFT)
+    if faulty >= 0.01:
+        notes.append(
+            f"Shots beside the peak, {faulty:.0%} as many as in it, show noise or other "
+            "eigenvalues. The interval is widened by an allowance for them, which is not proved."
+        )
+    if run.sampling.coherent and not drawn:
+        cores += _UNSEEN_SHIFT
+        notes.append(
+            "With a fixed offset and no feed-forward, misread bits can go unseen; the interval "
+            "allows for up to 10% of them."
+        )
+    return cores * around.core, notes
+
+
+def _heights(run: Run, phases: np.ndarray) -> np.ndarray:
+    """Return phases on an axis along which the energy rises."""
+    energies = run.energies or EnergyMap(0, 1)
+    return -phases if energies.cosine else signed(phases - energies.centre)
+
+
+def _lowest_peak(run: Run, overlap: float, delta: float) -> Peak:
+    """Return the lowest peak that can hold the ground state."""
+    shots = len(run.samples)
+    # Noise leaves at least the strongest peak's share of the shots, or half of that if uneven.
+    least = overlap * run.peaks[0].weight / 2
+    for peak in sorted(run.peaks, key=lambda peak: float(run.values(peak.value))):
+        if bdtr(round(peak.weight * shots), shots, least) > delta / 10:
+            return peak
+        if run.echo is None:  # so it is no work of noise
+            break
+    raise _NoIntervalError(
+        f"No peak stands out as the ground state's: the lowest holds {peak.weight:.2g} of the "
+        "shots, which refutes the overlap. Pass a lower overlap."
+    )
+
+
+def _depth_of_ground(run: Run, peak: Peak, down: int, overlap: float, chance: float) -> float:
+    """Return how far below the centre of the lowest peak the ground state can be."""
+    around = Surroundings(run, peak.value, given_offsets=True)
+    shots, radius = around.shots, run.radius
+    depths = _heights(run, np.array(around.centre)) - _heights(run, run.samples)
+    seen, expected = around.counts(down, SHOULDER[0] * around.core, around.extent)
+    strays = seen + np.sum(depths > around.extent)
+    noisy = is_excess(strays, shots, expected / shots + min(1 - run.confidence, SIGNIFICANCE))
+    if noisy or (run.echo is not None and around.room(down) < around.extent):
+        overlap *= run.peaks[0].weight  # the least share that noise has left in place
+    if around.room(down) > around.extent - 2 * around.core:
+        below = np.sort(depths[depths > around.extent - 2 * around.core - radius])
+        fullest = np.searchsorted(below, below + 2 * radius, "right") - np.arange(len(below))
+        hits = overlap * (1 - run.miss(radius)) / (1 + noisy)
+        if bdtr(int(fullest.max(initial=0)), shots, hits) > chance / 3:
+            raise _NoIntervalError(
+                f"No peak stands out as the ground state's in {shots} shot(s): one with that "
+                "overlap could be hidden in the background. Run more shots, or use a better trial "
+                "state."
+            )
+    return around.furthest_level(down, overlap, 2 * chance / 3)

@@ -25,7 +25,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 #: The key that marks a saved estimate, and holds the version of its format.
 FORMAT_KEY = "qiskit_dpss_estimate"
-FILE_FORMAT = 1
+#: The latest format. A file has the lowest that holds all of it, so that older releases read it.
+FILE_FORMAT = 2
 
 
 @contextlib.contextmanager
@@ -65,6 +66,12 @@ def vector(values: Mapping[str, Any], key: str) -> np.ndarray:
     return array
 
 
+def pair(values: Mapping[str, Any], key: str) -> tuple[float, float]:
+    """Read a list of two finite numbers."""
+    low, high = vector(values, key).tolist()
+    return low, high
+
+
 def window(values: Mapping[str, Any]) -> MPS:
     """Read the tensors of a window. There are none if the window is not known."""
     tensors = tuple(checks.real_array("window", tensor) for tensor in values["window"])
@@ -101,7 +108,7 @@ def check_path(path: PathLike) -> Path:
 def save_values(path: PathLike, values: Mapping[str, Any]) -> None:
     """Write a file whole or not at all: into a new one beside it, which then takes its name."""
     target = check_path(path).resolve()  # a link stays a link
-    text = json.dumps({FORMAT_KEY: FILE_FORMAT, **values}, allow_nan=False, separators=(",", ":"))
+    text = json.dumps({FORMAT_KEY: 1, **values}, allow_nan=False, separators=(",", ":"))
     if len(text) > limits.MAX_FILE_BYTES:
         raise ValueError(
             f"This estimate takes {len(text)} bytes, past the limit of {limits.MAX_FILE_BYTES} "

@@ -85,13 +85,16 @@ def _estimate(values: Mapping[str, Any]) -> Estimate:
     interval = number(values, "low", high=value), number(values, "high", value)
     confidence = number(values, "confidence", 0, 1 - 1e-15)
     queries = checks.integer("num_queries", values["num_queries"], 0)
+    precision = number(values, "precision", 0) if "precision" in values else None
+    public = value, interval, confidence, queries
     if quantity != "energy":
-        return ExpectationEstimate(value, interval, confidence, queries, quantity, phases, energies)
+        return ExpectationEstimate(*public, quantity, phases, energies, precision)
     overlap, usable = (
         None if values[key] is None else number(values, key, 0, 1)
         for key in ("overlap", "usable_overlap")
     )
-    return EnergyEstimate(value, interval, confidence, queries, overlap, phases, energies, usable)
+    gap = json_values.pair(values, "gap") if values[FORMAT_KEY] > 1 else None
+    return EnergyEstimate(*public, overlap, phases, energies, usable, precision, gap)
 
 
 def _phases(values: Mapping[str, Any]) -> PhaseEstimate:
@@ -104,8 +107,13 @@ def _phases(values: Mapping[str, Any]) -> PhaseEstimate:
         if sizes.min() < 0 or (sizes % 1).any() or sizes.sum() != len(samples):
             raise ValueError("shots_of_each_offset does not fit the samples")
         groups = np.repeat(np.arange(len(sizes)), sizes.astype(int))
+    window = json_values.window(values)
+    outcomes = checks.integer("num_outcomes", values["num_outcomes"], 0, MAX_OUTCOMES)
+    # A window is padded to under twice its dimension. Release 0.1.0 pickled no number of outcomes.
+    if 2 * outcomes <= math.prod(window.radices) and (outcomes or not window.tensors):
+        raise ValueError(f"num_outcomes={outcomes} does not fit the window")
     sampling = Sampling(
-        checks.integer("num_outcomes", values["num_outcomes"], 0, MAX_OUTCOMES),
+        outcomes,
         checks.choice("offsets", values["offsets"], SPREADS),
         groups,
         folded,
@@ -116,6 +124,6 @@ def _phases(values: Mapping[str, Any]) -> PhaseEstimate:
         number(values, "half_width", 1e-30, math.pi),
         number(values, "confidence", 0, 1 - 1e-15),
         checks.integer("num_discarded", values["num_discarded"], 0),
-        json_values.window(values),
+        window,
         sampling,
     )
