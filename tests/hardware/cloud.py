@@ -3,15 +3,11 @@
 import json
 from pathlib import Path
 
-import pytest
+from ibm_quantum_schemas.common import CompressedTensorModel
+from ibm_quantum_schemas.executor.version_2_0 import ParamsModel, QuantumProgramResultModel
 from qiskit import QuantumCircuit
 from qiskit.circuit import Measure
 from qiskit_aer import AerSimulator
-
-pytest.importorskip("qiskit_ibm_runtime", "0.52", "older releases speak a deprecated wire format")
-
-from ibm_quantum_schemas.common import CompressedTensorModel
-from ibm_quantum_schemas.executor.version_2_0 import ParamsModel, QuantumProgramResultModel
 from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from qiskit_ibm_runtime.fake_provider.executor.run_quantum_program import run_quantum_program

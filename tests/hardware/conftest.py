@@ -2,6 +2,8 @@ import socket
 
 import pytest
 
+collect_ignore = ["cloud.py"]  # it needs a recent runtime, and has no doctest
+
 
 @pytest.fixture
 def offline(monkeypatch):

@@ -129,6 +129,7 @@ RUNS = {
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:By the calibration")
 @pytest.mark.parametrize("message", RUNS)
 def test_running(message):
     refused, advised = RUNS[message]

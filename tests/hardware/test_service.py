@@ -34,9 +34,11 @@ from qiskit_dpss import (
     sampler_pub,
     submit,
 )
-from tests.hardware.cloud import Cloud
 from tests.hardware.common import holds, misses, phase_qpe
 from tests.oracles import plausible
+
+pytest.importorskip("qiskit_ibm_runtime", "0.52", "older releases speak a deprecated wire format")
+from tests.hardware.cloud import Cloud
 
 pytestmark = [
     pytest.mark.usefixtures("offline"),
@@ -48,7 +50,6 @@ HAMILTONIAN = SparsePauliOp(["I", "X", "Z"], [3, 0.6, 0.8])  # its ground-state 
 ELSEWHERE = """
 import json, sys
 from qiskit_dpss import decode
-from tests.hardware.cloud import Cloud
 cloud = Cloud(jobs=json.load(sys.stdin))
 estimates = [decode(cloud.service.job(name).result()) for name in cloud.jobs]
 rows = [[type(e).__name__, e.interval, e.confidence, list(e.samples)] for e in estimates]
