@@ -14,6 +14,7 @@ from scipy.linalg import block_diag
 
 from qiskit_dpss import checks, limits
 from qiskit_dpss.gates.elementary import is_unbound, principal
+from qiskit_dpss.gates.garbage import note_built
 
 _MAX_WRITTEN_OUT_QUBITS = 5  # past this, a matrix takes thousands of gates
 
@@ -39,6 +40,7 @@ def wrap(name: str, circuit: QuantumCircuit) -> Gate:
     """Return a plain gate with ``circuit`` itself, not a copy, as its definition."""
     gate = Gate(name, circuit.num_qubits, list(circuit.parameters))
     gate.definition = circuit
+    note_built(gates=len(circuit))
     return gate
 
 
@@ -61,6 +63,7 @@ def matrix_gate(name: str, matrix: np.ndarray) -> Gate:
     A small one is written out, because a ``UnitaryGate`` comes back from OpenQASM 3 under a name
     that Aer takes for its own. It stays a matrix if Qiskit's synthesis would approximate it.
     """
+    note_built(matrix_bytes=matrix.nbytes)
     gate = UnitaryGate(matrix, label=name, check_input=False)
     if gate.num_qubits > _MAX_WRITTEN_OUT_QUBITS:
         return gate

@@ -101,6 +101,7 @@ def iterate(
     visit: Visit,
     active: int | None = None,
     alike: Callable[[slice], bool] = lambda _: False,
+    first: int = 0,
 ) -> Iterator[Placed]:
     """Visit each value below ``count`` in rising order. A larger value passes for one of them.
 
@@ -112,25 +113,22 @@ def iterate(
         visit: The gates for one value.
         active: A wire that must be 1 for any value to be visited.
         alike: Whether a run of values all have the same gates, so that one visit serves them.
+        first: What is added to each value.
     """
-
-    def descend(first: int, size: int, parent: int | None) -> Iterator[Placed]:
-        if parent is not None and (size == 1 or alike(slice(first, first + size))):
-            yield from visit(first, parent)
-            return
-        level = (size - 1).bit_length() - 1
-        bit, half = index[level], 1 << level
-        branch = bit if parent is None else work[level]
-        yield X, (bit,)
-        if parent is not None:
-            yield from [(AND, (parent, bit, branch)), (X, (bit,))]
-        yield from descend(first, half, branch)
-        yield (X, (bit,)) if parent is None else (CX, (parent, branch))
-        yield from descend(first + half, size - half, branch)
-        if parent is not None:
-            yield UNAND, (parent, bit, branch)
-
-    return descend(0, count, active)
+    if active is not None and (count == 1 or alike(slice(first, first + count))):
+        yield from visit(first, active)
+        return
+    level = (count - 1).bit_length() - 1
+    bit, half = index[level], 1 << level
+    branch = bit if active is None else work[level]
+    yield X, (bit,)
+    if active is not None:
+        yield from [(AND, (active, bit, branch)), (X, (bit,))]
+    yield from iterate(index, half, work, visit, branch, alike, first)
+    yield (X, (bit,)) if active is None else (CX, (active, branch))
+    yield from iterate(index, count - half, work, visit, branch, alike, first + half)
+    if active is not None:
+        yield UNAND, (active, bit, branch)
 
 
 def iterate_evenly(

@@ -27,6 +27,7 @@ from qiskit_dpss.gates.conversions import (
     square_matrix,
     wrap,
 )
+from qiskit_dpss.gates.garbage import note_built
 from qiskit_dpss.gates.networks import STANDARD
 from qiskit_dpss.inputs.intake import ErrorBound, FlatCircuit, take_in
 from qiskit_dpss.inputs.powers import (
@@ -157,6 +158,7 @@ class MatrixPowers(Powers):
 
     @functools.cached_property
     def _change_of_basis(self) -> list[Gate]:
+        note_built(matrix_bytes=4 * self.eigenvectors.nbytes)
         # A circuit copies a bare matrix for each use.
         both = {"eigenbasis_dg": self.eigenvectors.conj().T, "eigenbasis": self.eigenvectors}
         gates = {name: UnitaryGate(matrix, check_input=False) for name, matrix in both.items()}
@@ -247,4 +249,6 @@ def system(unitary: UnitaryLike, state: StateLike | None) -> tuple[Powers, Quant
         if plain and wide and stated_width(state) == unitary.num_qubits:
             unitary = take_in("unitary", unitary, physical=True).circuit()
     powers = as_powers(unitary)
-    return powers, initial_state(state, powers.num_system_qubits, powers.optional_qubits)
+    initial = initial_state(state, powers.num_system_qubits, powers.optional_qubits)
+    note_built(gates=len(initial))
+    return powers, initial

@@ -6,6 +6,7 @@ import contextlib
 import subprocess
 import sys
 import tempfile
+import time
 
 import numpy as np
 from scipy.linalg import schur
@@ -14,25 +15,40 @@ from qiskit_dpss.checks import real_if_possible
 from qiskit_dpss.simulation import timing
 
 _QUICK_SECONDS = 3  # how long Ctrl-C may be kept waiting
-_CHILD = "import sys, numpy as np; np.savez(sys.argv[2], *np.linalg.eigh(np.load(sys.argv[1])))"
+_CHILD = """
+import sys, numpy
+for path, array in zip(sys.argv[2:], numpy.linalg.eigh(numpy.load(sys.argv[1]))):
+    numpy.save(path, array)
+"""
 _CLUSTER_GAP = 1e-7  # eigenvectors whose sines are further apart, in relative terms, hardly mix
 
 
 def hermitian_eigensystem(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return rising eigenvalues, and eigenvectors as columns. The lower triangle is read."""
     matrix = real_if_possible(matrix)
-    # LAPACK does not heed Ctrl-C, so long work goes to a process, which run() kills if interrupted.
     quick = timing.diagonalising(len(matrix), np.isrealobj(matrix)) <= _QUICK_SECONDS
     if not quick and sys.executable and not hasattr(sys, "frozen"):
-        failures = OSError, subprocess.CalledProcessError
-        with contextlib.suppress(*failures), tempfile.TemporaryDirectory() as folder:
-            paths = f"{folder}/matrix.npy", f"{folder}/result.npz"
-            np.save(paths[0], matrix)
-            command = [sys.executable, "-P", "-c", _CHILD, *paths]
-            subprocess.run(command, capture_output=True, check=True)
-            with np.load(paths[1]) as result:
-                return result["arr_0"], result["arr_1"]
+        with contextlib.suppress(OSError):  # no process could be started, or it left no result
+            return _in_child_process(matrix)
     return np.linalg.eigh(matrix)
+
+
+def _in_child_process(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Diagonalise where Ctrl-C can stop it. LAPACK heeds no signal, and no thread can be killed."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [f"{folder}/{name}.npy" for name in ("matrix", "values", "vectors")]
+        np.save(paths[0], matrix)
+        command = [sys.executable, "-P", "-c", _CHILD, *paths]
+        child = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+        try:
+            while child.poll() is None:
+                time.sleep(0.02)
+        finally:
+            child.kill()
+            child.wait()
+        if child.returncode:
+            raise ChildProcessError
+        return np.load(paths[1]), np.load(paths[2])
 
 
 def unitary_eigensystem(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

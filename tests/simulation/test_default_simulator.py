@@ -1,9 +1,15 @@
 """The default simulator against the gates of the circuit, followed through every branch."""
 
 import _thread
+import os
 import re
+import signal
+import sys
 import threading
+import time
 import tracemalloc
+import weakref
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,6 +29,8 @@ from qiskit_dpss import (
     estimate_phase,
     limits,
 )
+from qiskit_dpss.circuits.record import record_of
+from qiskit_dpss.simulation.dense import hermitian_eigensystem
 from tests.oracles import FALSE_ALARM, circle_distance, exact_law, plausible
 
 STATE = random_statevector(4, seed=1)
@@ -43,6 +51,7 @@ def phase(kind, unitary, **options):
 CASES = {
     "circuit": lambda: phase(SemiClassicalQPE, CIRCUIT, dimension=20),
     "coins": lambda: phase(SemiClassicalQPE, CIRCUIT, dimension=6, offset="random"),
+    "odd digits": lambda: phase(SemiClassicalQPE, MATRIX, dimension=90, confidence=0.5),
     "truncated": lambda: phase(SemiClassicalQPE, MATRIX, num_bits=4, max_infidelity=0.3),
     "custom": lambda: phase(SemiClassicalQPE, MATRIX, window=[1, 4, 2, 7, 1, 3], confidence=0.8),
     "function": lambda: phase(SemiClassicalQPE, lambda k: CIRCUIT.power(k), dimension=14),
@@ -69,7 +78,7 @@ def outcomes(qpe, estimate):
 @pytest.mark.parametrize("name", CASES)
 def test_shots_follow_the_law_of_the_gates(name, monkeypatch):
     qpe, shots = CASES[name](), 200_000
-    law = exact_law(qpe)[: qpe.num_outcomes]
+    law = exact_law(qpe)[record_of(qpe).decoder.to_register(np.arange(qpe.num_outcomes))]
     groups = (np.cumsum(law) * 60).astype(int)
     expected = np.bincount(groups, law)
     for most in (limits.MAX_DIAGONALISED_STATES, 0):  # by levels, and then by moments
@@ -153,3 +162,43 @@ def test_ctrl_c_stops_long_work():
     threading.Timer(0.5, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         estimate_phase(qpe)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it lists child processes in /proc")
+def test_ctrl_c_leaves_nothing_diagonalising():
+    children = Path(f"/proc/self/task/{threading.get_native_id()}/children")
+    before, threads = children.read_text(), threading.active_count()
+    matrix, finished = np.random.default_rng(1).normal(size=(3000, 3000)), threading.Event()
+
+    def interrupt():
+        while not finished.wait(0.02):
+            if children.read_text() != before:
+                time.sleep(0.2)
+                os.kill(os.getpid(), signal.SIGINT)
+                break
+
+    watcher = threading.Thread(target=interrupt)
+    watcher.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            hermitian_eigensystem(matrix)
+    finally:
+        finished.set()
+        watcher.join()
+    assert (children.read_text(), threading.active_count()) == (before, threads)
+
+
+def test_long_diagonalising_gives_the_same_result(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_DIAGONALISED_STATES", 0)  # so that it counts as long
+    values, vectors = hermitian_eigensystem(TERMS.to_matrix())
+    np.testing.assert_allclose(vectors * values @ vectors.conj().T, TERMS.to_matrix(), atol=1e-13)
+
+
+def test_a_loop_frees_the_deepest_gates_of_earlier_circuits():
+    gate = SemiClassicalQPE(CIRCUIT, 30).get_instructions("c_unitary_x1024")[0].operation
+    while gate.name != "c_unitary":
+        gate = gate.definition.data[0].operation
+    deepest, gate = weakref.ref(gate.definition), None
+    for _ in range(3):
+        EnergyExperiment(SparsePauliOp("Z" * 10), 0, precision=0.5)
+    assert deepest() is None
