@@ -198,7 +198,10 @@ def _start_on_backend(sweep: Sweep, backend: BackendV2, options: dict[str, Any])
     circuit, values, shots = sweep.pub()
     if _is_fake(backend):
         backend, circuit = noisy_simulator(backend.target, circuit)
-    options = options | {"shots": shots} | ({"memory": True} if "memory" in backend.options else {})
+    # Leave out what the backend does not declare: IQM's would warn of it.
+    unknown = {"memory", "seed_simulator"} - set(backend.options)
+    options = options | {"shots": shots, "memory": True}
+    options = {name: value for name, value in options.items() if name not in unknown}
     if values is None:
         return backend.run([circuit], **options)
     if isinstance(backend, AerBackend):

@@ -33,7 +33,7 @@ class CountsBackend(BackendV2):
 
     @classmethod
     def _default_options(cls):
-        return Options(shots=1024)
+        return Options(shots=1024, seed_simulator=None)
 
     @property
     def max_circuits(self):

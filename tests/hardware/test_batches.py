@@ -57,6 +57,13 @@ def test_a_batch_pools_to_a_narrower_interval():
     assert abs(whole.value - 2) < whole.half_width < one.half_width / 2.5  # a quarter, on average
 
 
+def test_estimates_are_refused_for_their_jobs():
+    jobs = [submit(phase_qpe(3), shots=5, seed=seed) for seed in (1, 2)]
+    with pytest.raises(TypeError, match="pass the job itself"):
+        decode([job.result() for job in jobs])
+    assert len(decode(jobs).samples) == 10
+
+
 def test_the_lowest_sample_gains_the_confidence_of_all_the_shots():
     experiment = energy(overlap=0.8)
     results = [raw(experiment, seed, shots=1) for seed in range(experiment.shots)]

@@ -7,6 +7,7 @@ import pytest
 from qiskit.circuit import ClassicalRegister, Parameter
 from qiskit.circuit.library import PhaseGate, XGate
 from qiskit.primitives import BackendSamplerV2
+from qiskit.providers import Options
 from qiskit.result import Result
 from qiskit_aer import AerSimulator
 
@@ -37,6 +38,18 @@ def test_a_backend_that_takes_few_circuits_still_gets_one_job(offset, circuits):
 def test_counts_give_the_job_and_decode_the_same_shots():
     job = submit(phase_qpe(3), shots=385, backend=CountsBackend(), seed=1)  # 387 are run
     assert job.result().samples.tolist() == decode(job.provider_job.result()).samples.tolist()
+
+
+def test_a_backend_gets_no_option_that_it_does_not_declare():
+    class Strict(CountsBackend):
+        @classmethod
+        def _default_options(cls):
+            return Options()
+
+        def run(self, circuits, shots):
+            return super().run(circuits, shots)
+
+    assert len(estimate_phase(phase_qpe(3), shots=5, backend=Strict(), seed=1).samples) == 5
 
 
 def reworded(result, provider):
