@@ -121,7 +121,7 @@ def test_behaves_as_a_gate(make):
     appended.append(prep, range(width))
     for same in (appended, QuantumCircuit(width).compose(prep), prep.to_gate()):
         assert Statevector(same) == state
-    assert state.evolve(prep.inverse()) == Statevector.from_int(0, 2**width)
+    assert state.copy().evolve(prep.inverse()) == Statevector.from_int(0, 2**width)
     controlled = Statevector.from_label("0" * width + "+").evolve(prep.control(1, annotated=False))
     np.testing.assert_allclose(controlled.data[1::2] * 2**0.5, state.data, atol=1e-10)
     for clone in (prep.copy(), copy.deepcopy(prep), pickle.loads(pickle.dumps(prep))):

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import qiskit
 from qiskit import QuantumCircuit, qpy, transpile
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
@@ -25,6 +26,8 @@ for path in sorted(Path(__file__).parent.glob("release-*.zip")):
         FILES[path.stem[8:]] = {name: archive.read(name) for name in archive.namelist()}
 RECORDS = {release: json.loads(files["record.json"]) for release, files in FILES.items()}
 BUILDERS = cases.CIRCUITS | cases.EXPERIMENTS
+#: Qiskit 2.6 wrote the kept circuits, and an older Qiskit opens neither its pickles nor its QPY.
+OLDER_QISKIT = tuple(map(int, qiskit.__version__.split(".")[:2])) < (2, 6)
 
 
 def each(section, only=lambda release, name: True):
@@ -38,6 +41,8 @@ def built(name):
 
 
 def unpickled(release, name):
+    if OLDER_QISKIT and b"CircuitData" in FILES[release][f"{name}.pickle"]:
+        pytest.skip("an older Qiskit cannot unpickle a circuit of Qiskit 2.6")
     value = pickle.loads(FILES[release][f"{name}.pickle"])
     return pickle.loads(pickle.dumps(value))  # what was opened can be kept again
 
@@ -131,7 +136,9 @@ def test_pickled_experiments_that_are_too_wide_for_aer_still_run(release, name):
 @each("runs", lambda _, name: name != "parameter_offset")
 def test_old_and_new_gates_put_the_bits_in_one_order(release, name):
     decoder, backend = built(name), AerSimulator(seed_simulator=1)
-    circuits = qpy.load(io.BytesIO(FILES[release][f"{name}.qpy"]))
+    circuits = [] if OLDER_QISKIT else qpy.load(io.BytesIO(FILES[release][f"{name}.qpy"]))
+    if not circuits and release != max(RECORDS):
+        pytest.skip("an older Qiskit cannot read the QPY of Qiskit 2.6")
     if release == max(RECORDS):
         circuits.append(getattr(decoder, "circuit", decoder))
     for circuit in circuits:

@@ -117,15 +117,10 @@ def _since_format_2(values: Mapping[str, Any]) -> dict[str, Any]:
             if "energy_harmless" in values
             else 0.0,
             number(values, "energy_reach", 0, math.pi) if "energy_reach" in values else 0.0,
-            _pair(values, "energy_gap") if "energy_gap" in values else None,
+            json_values.pair(values, "energy_gap") if "energy_gap" in values else None,
             number(values, "energy_precision", 0) if "energy_precision" in values else None,
         )
     return fields
-
-
-def _pair(values: Mapping[str, Any], key: str) -> tuple[float, float]:
-    low, high = json_values.vector(values, key).tolist()
-    return low, high
 
 
 def check_same_circuit(own: Mapping[str, Any], run: Mapping[str, Any]) -> None:
