@@ -1,5 +1,9 @@
-"""The default simulator on real Hamiltonians, beside a classical solver and beside plain Aer."""
+"""The default simulator on real Hamiltonians, beside a classical solver and beside plain Aer.
 
+``--long`` adds the rows that take minutes.
+"""
+
+import argparse
 import functools
 import json
 from pathlib import Path
@@ -12,6 +16,7 @@ from qiskit_aer import AerSimulator
 from scipy.sparse.linalg import eigsh
 
 from qiskit_dpss import (
+    EnergyExperiment,
     SemiClassicalQPE,
     estimate_energy,
     estimate_phase,
@@ -67,17 +72,24 @@ SYSTEMS = {
 }
 
 
+def checked(hamiltonian, state, energy, options):
+    result = estimate_energy(
+        hamiltonian, state, precision=PRECISION, seed=1, progress=False, **options
+    )
+    if not result.interval[0] <= energy <= result.interval[1]:
+        raise RuntimeError(f"With {options}, {result.interval} misses {energy}.")
+
+
 def estimate(name, method, energy):
     hamiltonian, state, overlap, _ = SYSTEMS[name][0]()
-    options = {"precision": PRECISION, "overlap": overlap, "method": method, "seed": 1}
-    low, high = estimate_energy(hamiltonian, state, progress=False, **options).interval
-    if not low <= energy <= high:
-        raise RuntimeError(f"{name} by {method}: [{low}, {high}] misses {energy}.")
+    checked(hamiltonian, state, energy, {"overlap": overlap, "method": method})
 
 
-def energies():
+def energies(long):
     rows = []
     for name, (make, targets) in SYSTEMS.items():
+        if name.endswith("along X") and not long:
+            continue
         energy, peer = timed(make()[3], 2)
         for method, target in zip(METHODS, targets, strict=False):
             seconds, megabytes = isolated(estimate, name, method, energy)
@@ -85,6 +97,62 @@ def energies():
             rows.append([name, method, *times, f"{megabytes:.0f} MB"])
     header = ["system", "method", "time", "target", "over the classical solver", "added memory"]
     print_table("Molecules and lattices", header, rows)
+
+
+#: Each molecule's geometry, basis, active orbitals, bound on the overlap, and gap.
+LARGE = {
+    "H10, 20 qubits": ([("H", (0, 0, k)) for k in range(10)], "sto-3g", None, 0.5, (-5.33, -5.2)),
+    "N2 in cc-pVDZ, 24 qubits": (
+        "N 0 0 0; N 0 0 1.098",
+        "cc-pvdz",
+        range(2, 14),
+        0.8,
+        (-108.97, -108.6),
+    ),
+}
+METHANE = [("C", (0, 0, 0))] + [
+    ("H", 0.6276 * np.array([x, y, x * y])) for x in (1, -1) for y in (1, -1)
+]
+
+
+def from_geometry(atoms, basis="sto-3g", active=None):
+    """Return the Hamiltonian, the Hartree-Fock state, and a classical solver."""
+    import ffsim
+    from pyscf import gto, mcscf, scf
+
+    mean_field = scf.RHF(gto.M(atom=atoms, basis=basis, symmetry=True, verbose=0)).run()
+    data = ffsim.MolecularData.from_scf(mean_field, active_space=active)
+    terms = ffsim.qiskit.jordan_wigner(ffsim.fermion_operator(data.hamiltonian))
+    bits = "".join(("1" * count).zfill(data.norb) for count in data.nelec[::-1])
+    solver = mcscf.CASCI(mean_field, data.norb, data.nelec)
+    return terms.simplify(atol=1e-10, rtol=0), bits, lambda: solver.kernel()[0]
+
+
+def large_molecules(long):
+    rows = []
+    for name, (*geometry, overlap, gap) in LARGE.items():
+        hamiltonian, state, solve = from_geometry(*geometry)
+        energy, peer = timed(solve)
+        runs = [("exact", gap), ("qubitization", gap)]
+        if long and name.startswith("H10"):
+            runs.append(("exact", None))
+        for method, promise in runs:
+            options = {"overlap": overlap, "gap": promise, "method": method}
+            seconds, megabytes = isolated(checked, hamiltonian, state, energy, options)
+            times = duration(seconds), "60 s" if promise else "none", f"{seconds / peer:.1f}"
+            rows.append([name, method, promise or "none", *times, f"{megabytes:.0f} MB"])
+    header = ["system", "method", "gap", "time", "target", "over PySCF's FCI", "added memory"]
+    print_table("Large sectors", header, rows)
+
+
+def plan_methane(hamiltonian, state):
+    EnergyExperiment(hamiltonian, state, precision=PRECISION, overlap=0.8, method="trotter")
+
+
+def methane():
+    seconds, megabytes = isolated(plan_methane, *from_geometry(METHANE)[:2])
+    row = [duration(seconds), f"{megabytes:.0f} MB"]
+    print_table("Building CH4's Trotter experiment", ["time", "added memory"], [row])
 
 
 def wide_circuit(shots=1024):
@@ -113,19 +181,24 @@ def many_terms(method):
     estimate_energy(hamiltonian, "0" * 10, seed=1, progress=False, **options)
 
 
-def long_sums():
+def long_sums(long):
     rows = []
-    for method in METHODS:
+    for method in METHODS if long else METHODS[::2]:
         seconds, megabytes = isolated(many_terms, method)
         rows.append([method, duration(seconds), f"{megabytes:.0f} MB"])
     print_table("10,000 terms on 10 qubits", ["method", "time", "added memory"], rows)
 
 
-def main():
-    energies()
+def main(long=False):
+    energies(long)
+    large_molecules(long)
     wide_circuit()
-    long_sums()
+    long_sums(long)
+    if long:
+        methane()
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--long", action="store_true")
+    main(parser.parse_args().long)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
+from scipy.sparse.linalg import eigsh
 
 from qiskit_dpss import limits
 from qiskit_dpss.algorithms.trial_spectrum import NEGLIGIBLE_SHARE, UNTOUCHED_WEIGHT, TrialSpectrum
@@ -14,13 +15,14 @@ from qiskit_dpss.inputs.evolution import in_step_order
 from qiskit_dpss.inputs.paulis import trotter_commutators
 from qiskit_dpss.limits import TooLargeError
 from qiskit_dpss.results.energy_map import EnergyMap
-from qiskit_dpss.simulation.sector import TrotterStep, pauli_sector
+from qiskit_dpss.simulation.sector import Sector, TrotterStep, pauli_sector
 from qiskit_dpss.simulation.spectrum import Levels
 
 # The most amplitudes that are updated to multiply one step out, for each count that is tried.
 # Past it the steps come from the bound, so a change here changes circuits.
 _MAX_STEP_UPDATES = 5 * 10**9
 _MAX_TRIES = 12  # each try aims at the count that the last predicts, so two or three are usual
+_SLOW_STATES = 1024  # past this, a try takes seconds
 _LEAST_STRAYS = 1e-14  # rounding error in a confidence
 _ROUNDING = 1e-14  # in a step's computed eigenphase
 
@@ -109,6 +111,8 @@ def computed_steps(trial: TrialSpectrum, energies: EnergyMap, allowance: Allowan
 
     # A step that turns the sector by more than a circle is no use, however narrow the range.
     steps = max(math.floor(time * np.ptp(trial.levels.values) / math.tau), 1)
+    if allowance.strays is None and len(sector.state) > _SLOW_STATES:
+        steps = _fewest_for_ends(sector, time, steps, allowance.error)
     for _ in range(_MAX_TRIES):
         if (ratio := excess(steps)) <= 1:
             return steps
@@ -116,6 +120,22 @@ def computed_steps(trial: TrialSpectrum, energies: EnergyMap, allowance: Allowan
             break
         steps = math.ceil(steps * math.sqrt(ratio))
     return None
+
+
+def _fewest_for_ends(sector: Sector, time: float, steps: int, error: float) -> int:
+    """Skip the counts that plainly move the lowest or highest level too far, which is quick."""
+    matrix, start = sector.matrix(), np.random.default_rng(0).normal(size=len(sector.state))
+    found = [eigsh(matrix, 1, which=end, v0=start) for end in ("SA", "LA")]
+    energies, vectors = map(np.hstack, zip(*found, strict=True))
+    for _ in range(_MAX_TRIES):
+        if _ROUNDING * steps / time > error / 10:  # the phases would show only rounding error
+            break
+        turned = np.sum(vectors.conj() * TrotterStep(sector, time / steps)(vectors), axis=0)
+        phases = np.angle(turned * np.exp(-1j * energies * time / steps))
+        if (ratio := np.abs(phases).max() * steps / time / error) < 1.05:
+            break
+        steps = math.ceil(steps * ratio ** (1 / 3))  # short of the count that it predicts
+    return steps
 
 
 def _distances(values: np.ndarray, others: np.ndarray) -> np.ndarray:
