@@ -1,24 +1,27 @@
-"""One step of each walk for three molecules, beside PennyLane's resource estimator."""
+"""One step of each walk for three molecules, and the time that it takes to cost a large one."""
 
 import json
 import math
-from collections import Counter
 from pathlib import Path
 
-import pennylane.estimator as peer
+import ffsim
 from measure import duration, isolated, print_table
+from pyscf import gto, scf
 from qiskit.quantum_info import SparsePauliOp, random_pauli_list
 
-from qiskit_dpss import QubitizedWalk, SemiClassicalQPE, cost_report
+from qiskit_dpss import (
+    EnergyExperiment,
+    QubitizedWalk,
+    SemiClassicalQPE,
+    cost_report,
+    symmetry_shift,
+)
 
 MAX_ERROR = 1.6e-4
 MOLECULES = {"LiH": "lih_12", "BeH2": "beh2_14", "N2": "n2_20"}
 
 
 def hamiltonian(name):
-    if name not in MOLECULES:
-        paulis = random_pauli_list(20, 10**4, seed=1, phase=False)
-        return SparsePauliOp(paulis, [math.sin(k + 1) for k in range(len(paulis))])
     path = Path(__file__).parents[1] / "tutorials" / "data" / f"{MOLECULES[name]}.json"
     return SparsePauliOp.from_list(json.loads(path.read_text(encoding="utf-8"))["terms"].items())
 
@@ -28,8 +31,27 @@ def build(name, optimize):
     return walk, SemiClassicalQPE(walk, 16)
 
 
-def build_and_count(name, optimize):
-    return cost_report(build(name, optimize)[1])
+def cost_hydrogen_chain(atoms):
+    """From the geometry to the report."""
+    chain = gto.M(atom=[("H", (0, 0, k)) for k in range(atoms)], basis="sto-3g", verbose=0)
+    data, state = (
+        ffsim.MolecularData.from_scf(scf.RHF(chain).run()),
+        ("1" * (atoms // 2)).zfill(atoms) * 2,
+    )
+    terms = symmetry_shift(
+        ffsim.qiskit.jordan_wigner(ffsim.fermion_operator(data.hamiltonian)), state
+    )
+    walk = QubitizedWalk.from_hamiltonian(terms, optimize="toffolis", max_error=MAX_ERROR)
+    return cost_report(
+        EnergyExperiment(walk, state, precision=0.0016, overlap=0.8, optimize="queries")
+    )
+
+
+def count_random_terms(count, optimize):
+    paulis = random_pauli_list(20, count, seed=1, phase=False)
+    terms = SparsePauliOp(paulis, [math.sin(k + 1) for k in range(count)])
+    walk = QubitizedWalk.from_hamiltonian(terms, optimize=optimize, max_error=MAX_ERROR)
+    return cost_report(SemiClassicalQPE(walk, 16))
 
 
 def ours(name, optimize):
@@ -40,37 +62,24 @@ def ours(name, optimize):
     return walk.block_encoding.num_qubits, *(round(n / qpe.num_queries) for n in counts)
 
 
-def pennylane(name):
-    """With μ bits, rounding costs about norm/(4·2^μ). The peer's μ is rounded in its favour."""
-    terms = hamiltonian(name)
-    labels = [label.replace("I", "") for label in terms.paulis.to_labels()]
-    words = Counter(filter(None, labels))
-    norm = sum(abs(c) for c, label in zip(terms.coeffs, labels, strict=True) if label)
-    bits = math.floor(math.log2(norm / (4 * MAX_ERROR)))
-    prepare = peer.AliasSampling(words.total(), precision=2.0**-bits)
-    select = peer.SelectPauli(peer.PauliHamiltonian(terms.num_qubits, dict(words)))
-    costs = peer.estimate(peer.Qubitization(prepare, select))
-    toffolis, t_gates = costs.gate_counts["Toffoli"], costs.gate_counts["T"]
-    return costs.total_wires, toffolis, 4 * toffolis + t_gates, 0
-
-
 def main():
     rows = []
     for name in MOLECULES:
         found = {f'`"{optimize}"`': ours(name, optimize) for optimize in ("qubits", "toffolis")}
-        found["PennyLane's estimate"] = pennylane(name)
         label = f"{name}, {len(hamiltonian(name)) - 1} terms"
         rows += [(label, walk, *(f"{n:,}" for n in counts)) for walk, counts in found.items()]
     header = ("Hamiltonian", "walk", "qubits", "Toffolis", "T gates", "rotations")
     print_table(f"One step of a walk, at max_error={MAX_ERROR:g}", header, rows)
 
     rows = []
-    for name in ("N2", "10,000 random terms"):
-        for optimize in ("qubits", "toffolis"):
-            seconds, megabytes = isolated(build_and_count, name, optimize)
-            rows.append((name, f'`"{optimize}"`', duration(seconds), f"{megabytes:.0f} MB"))
-    header = ("Hamiltonian", "walk", "time", "added memory")
-    print_table("Building and counting a 16-bit estimator of a walk", header, rows)
+    for name, *call in (
+        ("H12, shifted, from its geometry", cost_hydrogen_chain, 12),
+        ('10,000 random terms, `"qubits"`', count_random_terms, 10**4, "qubits"),
+        ('10,000 random terms, `"toffolis"`', count_random_terms, 10**4, "toffolis"),
+    ):
+        seconds, megabytes = isolated(*call)
+        rows.append((name, duration(seconds), f"{megabytes:.0f} MB"))
+    print_table("Building and costing an estimator", ("walk", "time", "added memory"), rows)
 
 
 if __name__ == "__main__":
