@@ -54,6 +54,7 @@ def whole_circuit():
         (SemiClassicalQPE, {"num_bits": 30}, kept),
         (SemiClassicalQPE, {"dimension": 3 * 2**18}, kept),
         (SemiClassicalQPE, {"dimension": 7 * 2**17}, kept),
+        (SemiClassicalQPE, {"dimension": 3 * 5 * 7 * 2**13}, kept),
         (CoherentQPE, {"num_bits": 20}, kept),
     ]:
         found = cost_report(kind(ZGate(), confidence=0.991, **size), **accuracy)
@@ -122,10 +123,10 @@ def site_counts():
 def synthesised(circuit, **options):
     """The rotations, expected T count, infidelity and seconds of one synthesis."""
     start = time.process_time()
-    figures = to_clifford_t(circuit, **options).metadata["clifford_t"]
+    summary = to_clifford_t(circuit, **options).metadata["clifford_t"]
     seconds = time.process_time() - start
-    count, infidelity = figures["expected_t_count"], figures["infidelity"]
-    return figures["rotations"], f"{count:.0f}", f"{infidelity:.1e}", f"{seconds:.1f}"
+    count, infidelity = summary["expected_t_count"], summary["infidelity"]
+    return summary["rotations"], f"{count:.0f}", f"{infidelity:.1e}", f"{seconds:.1f}"
 
 
 def generic_state(num_qubits):

@@ -177,8 +177,8 @@ class QubitizedWalk(Powered):
         Example:
             >>> from qiskit_dpss import EnergyExperiment, QubitizedWalk, cost_report
             >>> walk = QubitizedWalk.from_costs(normalization=15.1, toffolis=268, num_qubits=200)
-            >>> report = cost_report(EnergyExperiment(walk, None, precision=0.0016, overlap=0.8))
-            >>> round(report.stated_toffolis / report.num_queries)
+            >>> report = cost_report(EnergyExperiment(walk, None, precision=0.1, overlap=0.8))
+            >>> report.stated_toffolis // report.num_queries
             268
         """
         normalization = checks.positive("normalization", normalization)

@@ -5,8 +5,7 @@ from qiskit.circuit import Parameter
 from qiskit.circuit.library import XXPlusYYGate
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_dpss import QubitizedWalk, estimate_energy
-from qiskit_dpss.qubitization.symmetry import symmetry_shift
+from qiskit_dpss import QubitizedWalk, estimate_energy, symmetry_shift
 from tests.hamiltonians import hubbard, ising, molecule
 from tests.qubitization.walk_oracles import conserving_sum
 
