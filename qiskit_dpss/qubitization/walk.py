@@ -156,7 +156,8 @@ class QubitizedWalk(Powered):
 
         Pass it to :class:`EnergyExperiment`, with ``None`` as the trial state, and that to
         :func:`cost_report`. The estimator around it is built and counted, but it has no gates of
-        its own, so it cannot be run or converted. Its Toffolis count as four T gates each.
+        its own, so it cannot be run or converted. Its Toffolis count as four T gates each,
+        and the two controlled reflections around each power as at most one for each qubit.
 
         Args:
             normalization: The one-norm λ, in the Hamiltonian's units.
@@ -177,7 +178,8 @@ class QubitizedWalk(Powered):
         Example:
             >>> from qiskit_dpss import EnergyExperiment, QubitizedWalk, cost_report
             >>> walk = QubitizedWalk.from_costs(normalization=15.1, toffolis=268, num_qubits=200)
-            >>> report = cost_report(EnergyExperiment(walk, None, precision=0.1, overlap=0.8))
+            >>> experiment = EnergyExperiment(walk, None, precision=0.0016, overlap=0.8)
+            >>> report = cost_report(experiment, epsilon=1e-6)
             >>> report.stated_toffolis // report.num_queries
             268
         """

@@ -18,7 +18,7 @@ def test_the_estimator_is_that_of_a_built_walk(circuit):
     built = QubitizedWalk.from_hamiltonian(SparsePauliOp(["X", "Z"], [0.6, 0.8]))
     options = {"precision": 0.1, "overlap": 0.9, **circuit}
     real = EnergyExperiment(built, None, **options)
-    found = cost_report(EnergyExperiment(stated(), None, **options))
+    found = cost_report(EnergyExperiment(stated(), None, **options), epsilon=1e-3)
     assert found.num_queries == real.shots * real.circuit.num_queries
     assert found.num_qubits - 9 == real.circuit.num_qubits - 2
     assert 500 <= found.stated_toffolis / found.num_queries < 520

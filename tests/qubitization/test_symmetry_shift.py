@@ -6,6 +6,7 @@ from qiskit.circuit.library import XXPlusYYGate
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_dpss import QubitizedWalk, estimate_energy, symmetry_shift
+from qiskit_dpss.qubitization.walk import WalkPowers
 from tests.hamiltonians import hubbard, ising, molecule
 from tests.qubitization.walk_oracles import conserving_sum
 
@@ -98,3 +99,11 @@ TURNED.rz(Parameter("a"), 0)
 def test_indefinite_counts_and_bad_input_are_refused(hamiltonian, state, message):
     with pytest.raises((TypeError, ValueError), match=message):
         symmetry_shift(hamiltonian, state)
+
+
+def test_coefficients_rounded_to_eight_decimals_still_give_a_conserving_walk():
+    terms = {label: round(c.real, 8) for label, c in conserving_sum(4).to_list()}
+    walk = QubitizedWalk.from_hamiltonian(symmetry_shift(terms, "00110011"), optimize="toffolis")
+    rows, columns = np.nonzero(WalkPowers(walk).encoded.to_matrix())
+    for mask in (0x0F, 0xF0):
+        assert (np.bitwise_count(rows & mask) == np.bitwise_count(columns & mask)).all()
