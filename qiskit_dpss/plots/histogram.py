@@ -26,7 +26,7 @@ def plot_estimate(estimate: Estimate, *, ax: Axes | None = None) -> Figure:
     """Draw the samples of an estimate, with its intervals and the expected distribution.
 
     The wide band is ``estimate.interval``. The narrow one is ``estimate.pooled().interval``, which
-    is left out if no peak stands out.
+    is left out if the shots give none.
 
     The curve is the noiseless density of a sample, mixed over ``estimate.peaks()`` in proportion to
     their weights. Every bin holds the same number of the circuit's outcomes. Fewer than 30 samples

@@ -113,6 +113,20 @@ def test_few_shots_of_an_amplitude_hold_exactly(phase, shots):
     assert missed <= 0.2
 
 
+def test_many_shots_hold_the_end_of_a_walks_range_at_a_low_confidence():
+    decoder, rng = with_rule(decoder_of(confidence=0.5), True), np.random.default_rng(0)
+    runs = [estimate_from(run(decoder, [np.pi], 2000, rng), decoder) for _ in range(60)]
+    assert plausible(sum(estimate.interval[0] > -1 for estimate in runs), 60, 0, 0.5)
+
+
+def test_two_shots_on_a_coarse_grid_hold_where_the_misses_are_lopsided():
+    decoder, rng = decoder_of(3, confidence=0.8, offset=0.0), np.random.default_rng(0)
+    phase = 2 * np.pi / 8 + 1.001 * decoder.half_width
+    runs = [run(decoder, [phase], 2, rng) for _ in range(600)]
+    misses = sum(abs(estimate.phase - phase) > estimate.half_width for estimate in runs)
+    assert plausible(misses, 600, 0, 0.2)
+
+
 ENDS = {
     "amplitude": (lambda **options: AmplitudeExperiment("0", 0, **options), 0),
     "expectation": (

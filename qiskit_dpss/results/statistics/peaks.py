@@ -29,6 +29,8 @@ _SIDELOBE_FACTOR = 3
 _MOST_STRAYS = 0.01
 #: The peaks whose tails are allowed for. Those of the rest count as part of the floor.
 MOST_NEIGHBOURS = 16
+#: The mean of fewer samples can fall between two eigenphases, near neither. Their median cannot.
+_ENOUGH_TO_AVERAGE = 32
 #: The distances from a centre, in half-widths, within which samples can prove it right.
 _PROVING_RADII = (1 / 2, 1 / 4, 1 / 8)
 
@@ -88,9 +90,39 @@ def find_peaks(run: Run) -> tuple[list[Peak], float | None]:
         ]
         if len(peaks) <= listed:
             break
-    if run.radius > run.half_width and not run.sharp:
+    if run.sharp:
+        return peaks, echo
+    if run.radius > run.half_width:
         peaks = [Peak(at, run.share_near(at, run.half_width)) for at, _ in peaks]
+    # The fullest interval stands for the strongest peak, unless it lies across two.
+    first = _fullest(run.samples, run.half_width)
+    gaps = np.abs(signed(np.array(peaks)[:, 0] - first.value))
+    if np.sum(gaps < _least_gap(run)) <= 1:
+        del peaks[gaps.argmin() if gaps.min() < _least_gap(run) else 0]
+        peaks.insert(0, first)
     return [Peak(_safe_centre(run, peaks), peaks[0].weight), *peaks[1:]], echo
+
+
+def _least_gap(run: Run) -> float:
+    return max(_LEAST_GAP * run.radius, 0 if run.sharp else 2 * run.half_width)
+
+
+def _fullest(samples: np.ndarray, half_width: float) -> Peak:
+    """Return the centre of the fullest interval. A saved phase is this, so it must not change."""
+    samples, shots = np.sort(samples), len(samples)
+    twice = np.concatenate([samples, samples + math.tau])
+    counts = np.searchsorted(twice, samples + 2 * half_width, "right") - np.arange(shots)
+    # Starting after the widest gap breaks ties alike for every phase.
+    first = int(np.diff(samples, prepend=samples[-1] - math.tau).argmax())
+    start = (first + int(np.roll(counts, -first).argmax())) % shots
+    centre, members = samples[start] + half_width, twice[start : start + min(counts[start], shots)]
+    for _ in range(4):
+        centre += signed(members - centre).mean()
+        near = np.abs(signed(samples - centre)) <= half_width
+        members = samples[near] if near.any() else members
+    if len(members) < _ENOUGH_TO_AVERAGE:
+        centre = members[np.argsort(signed(members - centre))[(len(members) - 1) // 2]]
+    return Peak(float(wrap_phase(centre)), len(members) / shots)
 
 
 def _shuffled(samples: np.ndarray) -> np.ndarray:
@@ -104,7 +136,7 @@ def _shuffled(samples: np.ndarray) -> np.ndarray:
 
 def _clusters(run: Run) -> list[Peak]:
     """Keep taking out the samples around the densest place, until the rest are spread evenly."""
-    samples, radius, shots = _shuffled(run.samples), run.radius, len(run.samples)
+    samples, radius, shots = run.samples, run.radius, len(run.samples)
     share, order = run.sampling.share(2 * radius), np.argsort(samples)
     turns = np.concatenate([samples[order] + turn for turn in (-math.tau, 0, math.tau)])
 
@@ -115,7 +147,6 @@ def _clusters(run: Run) -> list[Peak]:
     density = np.empty(shots, int)  # of each sample that no cluster has taken, and 0 for the rest
     ends = samples[order] + np.array([[-radius / 2], [radius / 2]])
     density[order] = np.diff(np.searchsorted(turns, ends, "right"), axis=0)[0].clip(1)
-    apart = max(_LEAST_GAP * radius, 0 if run.sharp else 2 * run.half_width)
     peaks: list[Peak] = []
     while density.any():
         seed = density.argmax()
@@ -125,7 +156,7 @@ def _clusters(run: Run) -> list[Peak]:
             members = inside[density[inside] > 0] if density[inside].any() else members
             centre += signed(samples[members] - centre).mean()
         density[members] = density[seed] = 0
-        if any(abs(signed(np.array([at for at, _ in peaks]) - centre)) < apart):
+        if any(abs(signed(np.array([at for at, _ in peaks]) - centre)) < _least_gap(run)):
             continue  # a shoulder of that peak, or an eigenphase that is merged with it
         even = share * np.count_nonzero(density) / shots
         if peaks and len(members) < share * shots and not is_excess(len(members), shots, even):
@@ -175,6 +206,10 @@ def _safe_centre(run: Run, peaks: list[Peak]) -> float:
         return float(np.clip(centre, *np.sort(samples)[[rank, -1 - rank]]))
     if not run.state.tensors or shots == 1 or is_proved(run, centre):
         return centre
+    # The lower of two shots misses as often as one does, but only if errors are symmetric.
+    coarse = run.sampling.spread == "grid" and run.distribution.grid < 16 * run.distribution.steps
+    if shots == 2 and (coarse or run.sampling.folded):
+        return float(samples[0])
     # If no eigenphase is within d of the centre, the mean square distance is at least d² + σ².
     width, sigma = run.half_width, run.distribution.core / ndtri(0.9)
     distances = np.abs(signed(samples - centre))
@@ -182,7 +217,10 @@ def _safe_centre(run: Run, peaks: list[Peak]) -> float:
     for other, _ in peaks[1:]:
         near[near] = distances[near] < np.abs(signed(samples[near] - other))
     error = math.hypot(2 * width * sigma, math.sqrt(2) * sigma**2) / math.sqrt(near.sum())
-    if np.mean(distances[near] ** 2) - ndtri(delta / 100) * error < width**2 + sigma**2:
+    error *= round(peaks[0].weight * shots) >= _ENOUGH_TO_AVERAGE  # a median is a sample already
+    narrow = np.mean(distances[near] ** 2) - ndtri(delta / 100) * error < width**2 + sigma**2
+    # Folding narrows a peak at an end of the range, and moves its centre inwards.
+    if narrow and not (run.sampling.folded and width < min(centre, math.pi - centre) < 2 * sigma):
         return centre
     return float(samples[near][0])
 

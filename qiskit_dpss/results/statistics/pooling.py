@@ -194,7 +194,7 @@ def _lowest_peak(run: Run, overlap: float, delta: float) -> Peak:
             break
     raise _NoIntervalError(
         f"No peak stands out as the ground state's: the lowest holds {peak.weight:.2g} of the "
-        "shots, which refutes the overlap. Pass a lower overlap."
+        "shots. Unless noise made it, that refutes the overlap; pass a lower overlap."
     )
 
 
