@@ -8,11 +8,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from qiskit.circuit import Parameter
+from qiskit_aer import AerSimulator
 
 from qiskit_dpss import (
     AmplitudeExperiment,
     EnergyExperiment,
     load_estimate,
+    submit,
 )
 from qiskit_dpss.results.decoder import estimate_from
 from qiskit_dpss.results.phase_estimate import run_of
@@ -163,6 +165,14 @@ def test_a_refuted_overlap_warns_at_the_callers_line():
     with warnings.catch_warnings(action="error"):
         low, high = estimate_from(phases, with_rule(decoder, overlap=0.25)).interval
     assert low < -2 < high
+
+
+def test_each_warning_of_a_false_overlap_points_at_the_caller():
+    experiment = EnergyExperiment({"Z": 1}, [2, 1], precision=0.2, overlap=0.9, shots=100)
+    for backend in (None, AerSimulator()):
+        with pytest.warns(UserWarning, match="overlap") as caught:
+            submit(experiment, backend=backend, seed=1).result()
+        assert {warning.filename for warning in caught} == {__file__}
 
 
 def promised(phase, discarded=0, quantity="energy", **promises):

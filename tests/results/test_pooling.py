@@ -209,7 +209,7 @@ WAYS_OUT = [
     ("run more shots, or", lambda: phases([2], 1), lambda: phases([2], 50)),
     (
         "or fewer bits if the run is noisy",
-        lambda: phases([2], bits=8, depolarising=0.6, **DRAWN),
+        lambda: phases([2], 256, bits=8, depolarising=0.6, **DRAWN),
         lambda: phases([2], 16_384, bits=3, depolarising=0.6, **DRAWN),
     ),
     (
