@@ -30,7 +30,7 @@ def product(matrix: sparse.csr_array, vector: np.ndarray) -> float:
 
 def resumming(slope: float, dimension: int) -> float:
     """Return the seconds to turn Chebyshev moments into each of a unitary's."""
-    return 2e-10 * slope * dimension
+    return slope * (2.5e-10 * dimension + 6e-8 * math.sqrt(dimension))
 
 
 def evolving(blocks: Iterable[Block], amplitudes: int) -> float:

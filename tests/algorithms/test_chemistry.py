@@ -361,8 +361,18 @@ def test_many_terms_that_make_few_entries():
     terms += SparsePauliOp.from_sparse_list([("X", [q], -1) for q in range(12)], 40)
     result = estimate_energy(terms, 0, precision=0.1, overlap=2e-4, seed=1)
     assert_holds(result, weights.sum() - 12, 0.1)
+
+
+def test_too_many_terms_are_refused_with_a_way_out(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_BOUNDED_TERMS", 5)
     with pytest.raises(ValueError, match="pass method='qubitization'"):
-        EnergyExperiment(terms + SparsePauliOp("Z" * 40), None, precision=0.1, method="trotter")
+        EnergyExperiment(OPERATOR, None, precision=0.1, method="trotter")
+    built = EnergyExperiment(OPERATOR, None, precision=0.1, method="qubitization").circuit
+    monkeypatch.setattr(limits, "MAX_PAULI_TERMS", 5)
+    with pytest.raises(ValueError, match=r"smaller active space.*from_costs"):
+        EnergyExperiment(OPERATOR, None, precision=0.1, method="qubitization")
+    walk = QubitizedWalk.from_costs(normalization=1.7, toffolis=20, num_qubits=9)
+    assert EnergyExperiment(walk, None, precision=0.1).circuit.num_queries == built.num_queries
 
 
 def test_a_sector_is_refused_by_its_entries(monkeypatch):
@@ -391,7 +401,9 @@ def tutorial_recipe():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("atoms", "spin"), [("O 0 0 0; O 0 0 1.21", 2), ("O 0 0 0; H 0 0 1", 1)])
+@pytest.mark.parametrize(
+    ("atoms", "spin"), [("O 0 0 0; O 0 0 1.21", 2), ("Be 0 0 0; H 0 0 1.3", 1)]
+)
 def test_the_tutorials_recipe_suits_an_open_shell(atoms, spin):
     pytest.importorskip("ffsim")
     from pyscf import fci

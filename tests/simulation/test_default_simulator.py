@@ -105,7 +105,7 @@ def test_a_function_that_is_no_power_runs_gate_by_gate():
     assert chisquare(counts, 2000 * exact_law(qpe)).pvalue > FALSE_ALARM
 
 
-def test_a_mixed_trial_state_runs_gate_by_gate():
+def test_a_mixed_trial_state_runs_gate_by_gate(monkeypatch):
     state = QuantumCircuit(2)
     state.h(0)
     state.cx(0, 1)
@@ -113,6 +113,12 @@ def test_a_mixed_trial_state_runs_gate_by_gate():
     qpe = SemiClassicalQPE(np.diag(np.exp([1j, 2j, 3j, 4j])), 5, state_preparation=state)
     peaks = sorted(estimate_phase(qpe, shots=300, seed=1).peaks())
     np.testing.assert_allclose(peaks, [(1, 0.5), (3, 0.5)], atol=0.13)
+    monkeypatch.setattr(limits, "MAX_SIMULATION_SECONDS", 0.005)
+    with pytest.raises(ValueError, match=r"pass shots=\d+, or backend=AerSimulator") as refusal:
+        estimate_phase(qpe, shots=300)
+    most = int(re.search(r"pass shots=(\d+)", str(refusal.value))[1])
+    assert len(estimate_phase(qpe, shots=most).samples) == most
+    assert len(estimate_phase(qpe, shots=300, backend=AerSimulator()).samples) == 300
 
 
 @pytest.mark.parametrize("most", [2, 0], ids=["levels", "moments"])

@@ -80,6 +80,15 @@ def test_a_ground_level_is_found_to_a_fine_precision(method, iterating):
 def test_iteration_refutes_a_false_gap(gap, iterating):
     with pytest.raises(ValueError, match=f"is false: the lowest .* is {GROUND:.8g}"):
         estimate_energy(CHAIN, 0, precision=0.01, overlap=0.4, gap=gap)
+    assert estimate_energy(CHAIN, 0, precision=0.1, overlap=0.4, seed=1).energy < GROUND + 0.1
+
+
+def test_a_gap_that_takes_too_many_steps_is_refused_and_a_wider_one_runs(iterating):
+    options = {"precision": 0.01, "overlap": 0.4, "confidence": 0.9, "seed": 1}
+    with pytest.raises(ValueError, match="a wider one takes fewer"):
+        estimate_energy(CHAIN, 0, gap=(GROUND + 0.01, GROUND + 0.03), **options)
+    low, high = estimate_energy(CHAIN, 0, gap=(GROUND + 0.01, NEXT), **options).interval
+    assert low < GROUND < high
 
 
 def test_iteration_resolves_a_split_ground_level(iterating):
