@@ -5,8 +5,10 @@ import os
 import platform
 
 import amplitudes
+import bill
 import device
 import estimation
+import memory
 import molecules
 import preparation
 import queries
@@ -23,6 +25,8 @@ if __name__ == "__main__":
     estimation.main()
     molecules.main()
     scaling.main()
+    memory.main()
     walks.main()
+    bill.main()
     amplitudes.main()
     device.main()

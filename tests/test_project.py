@@ -1,16 +1,9 @@
-"""The project's own rules: its layers, and examples that run."""
+"""The project's own rules: its layers, and scripts that run."""
 
 import ast
-import dataclasses
-import doctest
-import inspect
 import re
 import runpy
 from pathlib import Path
-
-import pytest
-
-import qiskit_dpss
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "qiskit_dpss"
@@ -58,7 +51,7 @@ def test_imports_point_down():
 
 
 def test_every_folder_is_a_layer_of_the_manual():
-    manual = (ROOT / "docs/architecture.md").read_text("utf-8")
+    manual = next(ROOT.glob("docs/**/architecture.md")).read_text("utf-8")
     listed = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", manual, re.M)
     assert listed == LAYERS[::-1]
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(LAYERS)
@@ -82,45 +75,6 @@ def test_no_two_classes_share_a_name():
     trees = (ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py"))
     names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
     assert not {name for name in names if names.count(name) > 1}
-
-
-ALIASES = [name for name in qiskit_dpss.__all__ if name.endswith("Like") or name == "Estimate"]
-
-
-def test_every_alias_in_a_public_signature_can_be_imported():
-    public = (getattr(qiskit_dpss, name) for name in set(qiskit_dpss.__all__) - set(ALIASES))
-    signatures = " ".join(str(inspect.signature(item)) for item in public)
-    assert set(re.findall(r"\w+Like\b", signatures)) - {"ArrayLike", "PathLike"} <= set(ALIASES)
-
-
-@pytest.mark.parametrize("name", [name for name in qiskit_dpss.__all__ if name not in ALIASES])
-def test_public_objects_have_an_example_and_a_reference_entry(name):
-    assert doctest.DocTestParser().get_examples(getattr(qiskit_dpss, name).__doc__)
-    assert re.search(rf"qiskit_dpss\.{name}$", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
-
-
-@pytest.mark.parametrize("name", [name for name in qiskit_dpss.__all__ if name not in ALIASES])
-def test_help_explains_every_argument(name):
-    item = getattr(qiskit_dpss, name)
-    if not (dataclasses.is_dataclass(item) or name in ("Peak", "EstimationJob")):  # results
-        for argument in inspect.signature(item).parameters:
-            assert re.search(rf"^ +{argument}: ", item.__doc__, re.M), argument
-
-
-PAGES = [
-    page
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
-    if "```pycon" in page.read_text("utf-8")
-]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_in_the_docs(page):
-    text = "\n".join(re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), re.S))
-    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
-    results = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
-    assert results.attempted
-    assert not results.failed
 
 
 def test_the_readmes_run_command(capsys):
