@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any, TypeAlias, TypeVar
+from dataclasses import asdict, dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +15,8 @@ from qiskit_dpss import checks
 from qiskit_dpss.feedback import warn
 from qiskit_dpss.results.energy_map import EnergyMap, EnergyRule
 from qiskit_dpss.results.phase_estimate import BaseEstimate, PhaseEstimate, run_of
-from qiskit_dpss.results.printing import heading, peak_lines, spread_lines
 from qiskit_dpss.results.statistics import lowest_sample
-from qiskit_dpss.results.statistics.peaks import is_excess
-from qiskit_dpss.results.statistics.run import Run
+from qiskit_dpss.results.statistics.run import Run, is_excess
 from qiskit_dpss.results.storage.json_values import FORMAT_KEY
 
 _REFUTED = 1e-6  # the chance of so few samples near the ground state, if the overlap is true
@@ -84,15 +82,17 @@ class MappedEstimate(BaseEstimate):
             "the bound that was given. Raise that bound, or leave it out."
         ]
 
+    def __repr__(self) -> str:
+        name = "energy" if isinstance(self, EnergyEstimate) else "value"
+        return (
+            f"{type(self).__name__}({name}={self.value!r}, half_width={self.half_width:.4g}, "
+            f"confidence={self.confidence:.12g}, num_queries={self.num_queries})"
+        )
 
-_Kind = TypeVar("_Kind", bound=MappedEstimate)
 
-
-def _announced(estimate: _Kind) -> _Kind:
-    """Warn of all that an estimate refutes."""
+def _warn_of_doubts(estimate: MappedEstimate) -> None:
     for doubt in estimate._doubts():  # noqa: SLF001
         warn(doubt)
-    return estimate
 
 
 def _mapped(phases: PhaseEstimate, energies: EnergyMap, **fields: Any) -> Run:
@@ -135,13 +135,13 @@ class EnergyEstimate(MappedEstimate):
     overlap: float | None
     """The lower bound on the squared overlap with the ground state, if one was given."""
 
-    _phases: PhaseEstimate = field(repr=False)
-    _map: EnergyMap = field(repr=False)
+    _phases: PhaseEstimate
+    _map: EnergyMap
     #: What is left of the overlap for the unitary that was built, if it is known.
-    _usable_overlap: float | None = field(default=None, repr=False)
+    _usable_overlap: float | None = None
     #: The half-width that was asked for, if it rests on a bound that may be false.
-    _precision: float | None = field(default=None, repr=False)
-    _gap: tuple[float, float] | None = field(default=None, repr=False)
+    _precision: float | None = None
+    _gap: tuple[float, float] | None = None
 
     @property
     def value(self) -> float:  # type: ignore[override]
@@ -155,9 +155,8 @@ class EnergyEstimate(MappedEstimate):
         premise = f"a squared overlap of at least {self.overlap:g}"
         if self._gap:
             premise += ", a ground state at or below {}, no other level below {}".format(*self._gap)
-        overlap = self._usable_overlap or self.overlap
-        run = _mapped(self._phases, self._map, name="ground-state energy")
-        return replace(run, overlap=overlap, premise=premise)
+        overlap, name = self._usable_overlap or self.overlap, "ground-state energy"
+        return _mapped(self._phases, self._map, name=name, overlap=overlap, premise=premise)
 
     def _doubts(self) -> list[str]:
         if self._gap is None:
@@ -180,15 +179,9 @@ class EnergyEstimate(MappedEstimate):
         gap = {FORMAT_KEY: 2, "gap": self._gap} if self._gap else {}
         return {"quantity": "energy"} | overlaps | gap | super()._saved()
 
-    def __repr__(self) -> str:
-        return (
-            f"EnergyEstimate(energy={self.energy!r}, half_width={self.half_width:.4g}, "
-            f"confidence={self.confidence:.12g}, num_queries={self.num_queries})"
-        )
-
     def __str__(self) -> str:
         queries = f"at most {self.num_queries}" if self._gap else self.num_queries
-        lines = heading(self, self._run, queries) + self._doubts()
+        lines = self._heading(queries) + self._doubts()
         if self.overlap is not None:
             lines.append(f"given {self._run.premise}, and no noise")
             if self._run.echo is not None:
@@ -197,7 +190,7 @@ class EnergyEstimate(MappedEstimate):
                     "run is noisy, the lowest shot may be a stray; see pooled()."
                 )
         else:
-            lines += peak_lines(self.peaks(), self.half_width) + spread_lines(self._run)
+            lines += self._spread()
             lines.append(
                 "This is the strongest peak, which need not be the ground state; see overlap=."
             )
@@ -223,7 +216,8 @@ def energy_from(
     estimate = EnergyEstimate(*public, phases, rule.map, overlap, rule.precision, rule.gap)
     if overlap is not None:
         _warn_if_refuted(estimate, rule, overlap * (phases.confidence if worst is None else worst))
-    return _announced(estimate)
+    _warn_of_doubts(estimate)
+    return estimate
 
 
 def _warn_if_refuted(estimate: EnergyEstimate, rule: EnergyRule, share: float) -> None:
@@ -269,10 +263,10 @@ class ExpectationEstimate(MappedEstimate):
     num_queries: int
     """The steps of the walk in one circuit. For an amplitude, they are Grover steps."""
 
-    _quantity: str = field(repr=False)
-    _phases: PhaseEstimate = field(repr=False)
-    _map: EnergyMap = field(repr=False)
-    _precision: float | None = field(default=None, repr=False)
+    _quantity: str
+    _phases: PhaseEstimate
+    _map: EnergyMap
+    _precision: float | None = None
 
     @functools.cached_property
     def _run(self) -> Run:
@@ -282,15 +276,8 @@ class ExpectationEstimate(MappedEstimate):
     def _saved(self) -> dict[str, Any]:
         return {"quantity": self._quantity} | super()._saved()
 
-    def __repr__(self) -> str:
-        return (
-            f"ExpectationEstimate(value={self.value!r}, half_width={self.half_width:.4g}, "
-            f"confidence={self.confidence:.12g}, num_queries={self.num_queries})"
-        )
-
     def __str__(self) -> str:
-        lines = heading(self, self._run, self.num_queries) + self._doubts()
-        return "\n".join(lines + spread_lines(self._run, superposition=False))
+        return "\n".join(self._heading(self.num_queries) + self._doubts() + self._spread())
 
 
 def expectation_from(
@@ -301,7 +288,9 @@ def expectation_from(
     value = float(run.values(run.peaks[0].value))
     interval = rule.map.clipped(rule.map.interval(value, phases.half_width))
     public = value, interval, phases.confidence, num_queries
-    return _announced(ExpectationEstimate(*public, rule.quantity, phases, rule.map, rule.precision))
+    estimate = ExpectationEstimate(*public, rule.quantity, phases, rule.map, rule.precision)
+    _warn_of_doubts(estimate)
+    return estimate
 
 
 Estimate: TypeAlias = PhaseEstimate | EnergyEstimate | ExpectationEstimate

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,9 @@ from numpy.typing import ArrayLike
 from qiskit_dpss import checks, limits
 from qiskit_dpss.feedback import warn
 from qiskit_dpss.mps.state import MPS
-from qiskit_dpss.results.printing import heading, peak_lines, spread_lines
 from qiskit_dpss.results.statistics.distribution import Sampling
-from qiskit_dpss.results.statistics.peaks import Peak
-from qiskit_dpss.results.statistics.pooling import PooledEstimate, pool
-from qiskit_dpss.results.statistics.run import Run
+from qiskit_dpss.results.statistics.pooling import PooledEstimate, decimals, headline, pool
+from qiskit_dpss.results.statistics.run import Peak, Run, is_excess
 from qiskit_dpss.results.storage.json_values import PathLike, save_values
 
 _NOT_RECORDED = Sampling()
@@ -106,6 +104,32 @@ class BaseEstimate:
         """Return what a file holds beside the phases."""
         return {"quantity": "phase"}
 
+    def _heading(self, queries: int | str | None = None) -> list[str]:
+        """Print the estimate, how many shots it rests on, and what each cost."""
+        kept = len(self._run.samples)
+        line = f"from {kept} shot{'s' * (kept != 1)}"
+        if queries is not None:
+            line += f" of {queries} queries" + " each" * (kept != 1)
+        if self.num_discarded:
+            line += f", with {self.num_discarded} discarded"
+        return [headline(self._run.name, self.value, self.half_width, self.confidence), line]
+
+    def _spread(self) -> list[str]:
+        """List any further peaks, and say so if shots miss three times as often as they should."""
+        run, lines, cause = self._run, [], "The run"
+        if not run.one_level:
+            cause, places = "The state is a superposition, or the run", decimals(self.half_width)
+            if len(peaks := self.peaks()) > 1:
+                lines = ["peaks:", *(f"  {at: .{places}f}  weight {w:.3f}" for at, w in peaks)]
+        shots = len(run.samples)
+        misses = round(shots * (1 - run.share_near(run.peaks[0].value, run.half_width)))
+        if is_excess(misses, shots, 3 * (1 - run.confidence)):
+            lines.append(
+                f"{misses} of the shots are outside the interval. {cause} is noisy; the confidence "
+                "does not cover noise."
+            )
+        return lines
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: item for name, item in vars(self).items() if name != "_run"}
 
@@ -144,8 +168,8 @@ class PhaseEstimate(BaseEstimate):
     num_discarded: int
     """Shots left out, for a failed heralded preparation or an outcome that only noise gives."""
 
-    _state: MPS = field(repr=False)
-    _sampling: Sampling = field(default=_NOT_RECORDED, repr=False)
+    _state: MPS
+    _sampling: Sampling = _NOT_RECORDED
 
     @property
     def phase(self) -> float:
@@ -190,5 +214,4 @@ class PhaseEstimate(BaseEstimate):
         )
 
     def __str__(self) -> str:
-        lines = heading(self, self._run) + peak_lines(self.peaks(), self.half_width)
-        return "\n".join(lines + spread_lines(self._run))
+        return "\n".join(self._heading() + self._spread())

@@ -18,7 +18,7 @@ from qiskit_dpss import (
 )
 from qiskit_dpss.results.decoder import estimate_from
 from qiskit_dpss.results.phase_estimate import run_of
-from qiskit_dpss.results.statistics.peaks import is_proved
+from qiskit_dpss.results.statistics.run import is_proved
 from tests.oracles import circle_distance, fourier_law, plausible
 from tests.results.runs import decoder_of, run, with_rule
 

@@ -17,9 +17,7 @@ from qiskit_dpss.windows.confidence import ErrorDistribution
 SPREADS = ("grid", "step", "circle")
 
 _POINTS_PER_STEP = 32
-_TABULATED_STEPS = (
-    256  # past these, even the uniform window has under 0.1% of its distribution left
-)
+_TABULATED_STEPS = 256  # past these, even the uniform window has under 0.1% left
 
 
 def wrap_phase(angles: ArrayLike) -> np.ndarray:

@@ -25,8 +25,6 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 #: The key that marks a saved estimate, and holds the version of its format.
 FORMAT_KEY = "qiskit_dpss_estimate"
-#: The latest format. A file has the lowest that holds all of it, so that older releases read it.
-FILE_FORMAT = 2
 
 
 @contextlib.contextmanager

@@ -15,16 +15,10 @@ from qiskit_dpss.results.mapped_estimates import EnergyEstimate, Estimate, Expec
 from qiskit_dpss.results.phase_estimate import PhaseEstimate
 from qiskit_dpss.results.statistics.distribution import SPREADS, Sampling
 from qiskit_dpss.results.storage import json_values
-from qiskit_dpss.results.storage.json_values import (
-    FILE_FORMAT,
-    FORMAT_KEY,
-    MAX_OUTCOMES,
-    PathLike,
-    check_path,
-    flag,
-    number,
-    vector,
-)
+from qiskit_dpss.results.storage.json_values import FORMAT_KEY, PathLike, flag, number, vector
+
+#: The latest format. A file has the lowest that holds all of it, so that older releases read it.
+FILE_FORMAT = 2
 
 
 def load_estimate(path: PathLike) -> Estimate:
@@ -53,7 +47,7 @@ def load_estimate(path: PathLike) -> Estimate:
         ...     load_estimate(f"{folder}/phase.json").interval == estimate.interval
         True
     """
-    file, name = check_path(path), f"The file {str(path)!r}"
+    file, name = json_values.check_path(path), f"The file {str(path)!r}"
     if file.exists() and not file.is_file():
         raise ValueError(f"path={str(path)!r} is not a regular file; pass one that save wrote.")
     if (size := file.stat().st_size) > limits.MAX_FILE_BYTES:
@@ -108,22 +102,17 @@ def _phases(values: Mapping[str, Any]) -> PhaseEstimate:
             raise ValueError("shots_of_each_offset does not fit the samples")
         groups = np.repeat(np.arange(len(sizes)), sizes.astype(int))
     window = json_values.window(values)
-    outcomes = checks.integer("num_outcomes", values["num_outcomes"], 0, MAX_OUTCOMES)
+    outcomes = checks.integer("num_outcomes", values["num_outcomes"], 0, json_values.MAX_OUTCOMES)
     # A window is padded to under twice its dimension. Release 0.1.0 pickled no number of outcomes.
     if 2 * outcomes <= math.prod(window.radices) and (outcomes or not window.tensors):
         raise ValueError(f"num_outcomes={outcomes} does not fit the window")
-    sampling = Sampling(
-        outcomes,
-        checks.choice("offsets", values["offsets"], SPREADS),
-        groups,
-        folded,
-        "coherent" in values and flag(values, "coherent"),
-    )
+    spread = checks.choice("offsets", values["offsets"], SPREADS)
+    coherent = "coherent" in values and flag(values, "coherent")
     return PhaseEstimate(
         samples,
         number(values, "half_width", 1e-30, math.pi),
         number(values, "confidence", 0, 1 - 1e-15),
         checks.integer("num_discarded", values["num_discarded"], 0),
         window,
-        sampling,
+        Sampling(outcomes, spread, groups, folded, coherent),
     )
