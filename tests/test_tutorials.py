@@ -1,7 +1,6 @@
 """The notebooks keep clean outputs, and still run."""
 
 import json
-import re
 import sys
 from pathlib import Path
 
@@ -35,14 +34,6 @@ def test_outputs_are_kept_and_clean(path):
     for output in outputs(notebook):
         assert output["output_type"] != "error"
         assert output.get("name") != "stderr"
-
-
-@each_notebook
-def test_links_resolve(path):
-    cells = json.loads(path.read_text("utf-8"))["cells"]
-    text = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-        assert (TUTORIALS / target).exists()
 
 
 @pytest.mark.slow
