@@ -50,6 +50,7 @@ HAMILTONIAN = SparsePauliOp(["I", "X", "Z"], [3, 0.6, 0.8])  # its ground-state 
 ELSEWHERE = """
 import json, sys
 from qiskit_dpss import decode
+from tests.hardware.cloud import Cloud
 cloud = Cloud(jobs=json.load(sys.stdin))
 estimates = [decode(cloud.service.job(name).result()) for name in cloud.jobs]
 rows = [[type(e).__name__, e.interval, e.confidence, list(e.samples)] for e in estimates]
