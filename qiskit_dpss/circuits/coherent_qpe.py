@@ -20,7 +20,7 @@ from qiskit_dpss.circuits.estimator import (
     revise,
 )
 from qiskit_dpss.circuits.fourier import inverse_fourier
-from qiskit_dpss.circuits.record import built_places, record_of, register_of
+from qiskit_dpss.circuits.record import checked, record_of, register_of
 from qiskit_dpss.gates.conversions import scale_angle
 from qiskit_dpss.gates.nesting import inverse_circuit
 from qiskit_dpss.inputs.powers import Powers
@@ -202,9 +202,9 @@ def measured(qpe: Estimator) -> Estimator:
     result.add_register(outcome)
     result.measure(control, outcome)
     if all(part.purpose != "added" for part, _ in labelled(qpe)):
-        blueprint = record_of(qpe)
+        blueprint, places = checked(qpe)
         parts = blueprint.parts + (Part("readout"),) * len(control)
-        places = [*built_places(qpe), *range(len(qpe), len(result))]
+        places += range(len(qpe), len(result))
         revise(result, replace(blueprint, parts=parts), places)
     return result
 

@@ -22,7 +22,7 @@ from qiskit.circuit import (
 from qiskit_dpss import checks
 from qiskit_dpss.circuits.record import (
     RecordedCircuit,
-    built_places,
+    checked,
     inputs_of,
     is_intact,
     record,
@@ -178,8 +178,7 @@ def record_estimator(
         infidelity=decoder.distribution.state.infidelity,
     )
     inputs = register_of(qpe, "system")[: None if powers is None else powers.num_system_qubits]
-    record(qpe, blueprint, range(len(qpe) - len(parts), len(qpe)), inputs)
-    qpe.metadata = qpe.metadata | {METADATA_KEY: decoder.to_metadata()}
+    revise(qpe, blueprint, range(len(qpe) - len(parts), len(qpe)), inputs)
 
 
 def other_parameters(
@@ -208,9 +207,14 @@ def with_values(blueprint: Blueprint, values: Mapping[Parameter, Any]) -> Bluepr
     return replace(blueprint, shift=shift, decoder=decoder, powers=powers and powers.bound(values))
 
 
-def revise(qpe: RecordedCircuit[Blueprint], blueprint: Blueprint, places: list[int]) -> None:
-    """Give a circuit a new blueprint, for the instructions at ``places``, and its metadata."""
-    record(qpe, blueprint, places, inputs_of(qpe))
+def revise(
+    qpe: RecordedCircuit[Blueprint],
+    blueprint: Blueprint,
+    places: Iterable[int],
+    inputs: Sequence[Qubit] | None = None,
+) -> None:
+    """Give a circuit a blueprint for the instructions at ``places``, and its metadata."""
+    record(qpe, blueprint, places, inputs_of(qpe) if inputs is None else inputs)
     qpe.metadata = qpe.metadata | {METADATA_KEY: blueprint.decoder.to_metadata()}
 
 
@@ -221,17 +225,18 @@ def attach_energy_rule(
 
     A ``pinned`` rule holds for this trial state only, so that is recorded too.
     """
-    blueprint = record_of(qpe)
+    blueprint, places = checked(qpe)
+    blueprint = replace(blueprint, decoder=replace(blueprint.decoder, energy=rule))
     if pinned:
-        blueprint = replace(blueprint, parts=tuple(part for part, _ in labelled(qpe)))
-        record(qpe, blueprint, range(len(qpe)))
-    decoder = replace(blueprint.decoder, energy=rule)
-    revise(qpe, replace(blueprint, decoder=decoder), built_places(qpe))
+        parts = (Part("state"),) * places[0] + blueprint.parts
+        return revise(qpe, replace(blueprint, parts=parts), range(len(qpe)), inputs=())
+    return revise(qpe, blueprint, places)
 
 
 def labelled(qpe: RecordedCircuit[Blueprint]) -> list[tuple[Part, CircuitInstruction]]:
     """Return every instruction of a circuit, in order, after what it is for."""
-    parts = dict(zip(built_places(qpe), record_of(qpe).parts, strict=True))
+    blueprint, places = checked(qpe)
+    parts = dict(zip(places, blueprint.parts, strict=True))
     found, reached = [], set[Hashable]()
     for place, item in enumerate(qpe.data):
         wires = item.qubits + item.clbits
@@ -257,8 +262,8 @@ def synthesised(
     decoder = replace(blueprint.decoder, confidence=confidence)
     parts = (Part("synthesised"),) * len(result)
     blueprint = replace(blueprint, decoder=decoder, powers=None, parts=parts, infidelity=infidelity)
-    record(result, blueprint, range(len(result)), inputs_of(qpe))
-    result.metadata = gates.metadata | {METADATA_KEY: decoder.to_metadata()}
+    result.metadata = gates.metadata
+    revise(result, blueprint, range(len(result)), inputs_of(qpe))
     return result
 
 
@@ -378,7 +383,7 @@ class PhaseEstimator(RecordedCircuit[Blueprint]):
             probe.p(name, 0)
         bound = probe.assign_parameters(parameters, **options).data
         values = {name: item.params[0] for name, item in zip(names, bound, strict=True)}
-        before, places = record_of(self), built_places(self)
+        before, places = checked(self)
         blueprint = with_values(before, values)
         result = super().assign_parameters(parameters, inplace, **options)
         target = self if inplace else result

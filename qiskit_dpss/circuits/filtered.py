@@ -12,7 +12,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.classical import expr
 
 from qiskit_dpss.circuits.estimator import Draft, Filter, adopt, revise
-from qiskit_dpss.circuits.record import built_places, record_of
+from qiskit_dpss.circuits.record import checked
 from qiskit_dpss.circuits.semiclassical_qpe import SemiClassicalQPE, semiclassical_draft
 from qiskit_dpss.inputs.powers import Powers
 from qiskit_dpss.windows.dimension import to_register
@@ -48,10 +48,10 @@ def filtered_qpe(fine: Design, powers: Powers, plan: Filter, confidence: float) 
     draft.num_queries = plan.passes * coarse.num_queries + last.num_queries
     draft.post_selected = True
     qpe = adopt(object.__new__(SemiClassicalQPE), draft, fine, powers)
-    blueprint = record_of(qpe)
+    blueprint, places = checked(qpe)
     built = replace(plan, num_queries=coarse.num_queries, parts=tuple(coarse.parts))
     decoder = replace(blueprint.decoder, confidence=confidence)
-    revise(qpe, replace(blueprint, decoder=decoder, filter=built), built_places(qpe))
+    revise(qpe, replace(blueprint, decoder=decoder, filter=built), places)
     return qpe
 
 

@@ -146,7 +146,7 @@ class RecordedCircuit(QuantumCircuit, Generic[Facts]):
 
     def __getstate__(self) -> dict[str, Any]:
         # A fingerprint means nothing in another process, so a pickle holds places.
-        own, places = vars(self)["_record"], built_places(self) if is_intact(self) else None
+        own, places = vars(self)["_record"], checked(self)[1] if is_intact(self) else None
         return vars(self) | {"_record": (own.facts, places, tuple(own.inputs))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -169,9 +169,10 @@ def record(
     circuit.__dict__["_record"] = Record(facts, kept, frozenset(inputs))
 
 
-def built_places(circuit: RecordedCircuit[Facts]) -> list[int]:
-    """Return where the recorded instructions are, or raise ``ValueError`` if they were edited."""
-    return vars(circuit)["_record"].locate(circuit, _keys(circuit))
+def checked(circuit: RecordedCircuit[Facts]) -> tuple[Facts, list[int]]:
+    """Return the facts and the places of their instructions, or raise ``ValueError`` if edited."""
+    own = vars(circuit)["_record"]
+    return own.facts, own.locate(circuit, _keys(circuit))
 
 
 def inputs_of(circuit: RecordedCircuit[Facts]) -> list[Qubit]:
@@ -181,14 +182,13 @@ def inputs_of(circuit: RecordedCircuit[Facts]) -> list[Qubit]:
 
 def record_of(circuit: RecordedCircuit[Facts]) -> Facts:
     """Return the facts about a circuit, or raise ``ValueError`` if its gates were edited."""
-    built_places(circuit)
-    return vars(circuit)["_record"].facts
+    return checked(circuit)[0]
 
 
 def is_intact(circuit: RecordedCircuit[Facts]) -> bool:
     """Say whether a circuit still holds what was built."""
     try:
-        built_places(circuit)
+        checked(circuit)
     except ValueError:
         return False
     return True

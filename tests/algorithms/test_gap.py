@@ -8,7 +8,14 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
 
-from qiskit_dpss import EnergyExperiment, decode, estimate_energy, submit
+from qiskit_dpss import (
+    EnergyExperiment,
+    QubitizedWalk,
+    decode,
+    estimate_energy,
+    submit,
+    symmetry_shift,
+)
 from tests.oracles import plausible
 
 HAMILTONIAN = SparsePauliOp(["X", "Z"], [0.6, 0.8])  # its levels are ±1
@@ -123,3 +130,39 @@ def test_a_gap_that_is_narrower_than_the_precision_still_works():
     experiment = filtered(gap=(-0.99, -0.97), precision=0.5)
     low, high = experiment.decode(on_aer(experiment, 5).result()).interval
     assert low <= -1 <= high
+
+
+def stretched(geometry):
+    """A molecule's Pauli sum, its Hartree-Fock state, and the levels that this touches."""
+    pyscf, ffsim = pytest.importorskip("pyscf"), pytest.importorskip("ffsim")
+    molecule = pyscf.gto.M(atom=geometry, basis="sto-3g", symmetry=True, verbose=0)
+    data = ffsim.MolecularData.from_scf(pyscf.scf.RHF(molecule).run())
+    terms = ffsim.qiskit.jordan_wigner(ffsim.fermion_operator(data.hamiltonian))
+    operator = ffsim.linear_operator(data.hamiltonian, data.norb, data.nelec)
+    values, vectors = np.linalg.eigh(operator @ np.eye(operator.shape[0]))
+    weights = np.abs(vectors[0]) ** 2  # ffsim's first basis state is Hartree-Fock's
+    state = "".join(("1" * count).zfill(data.norb) for count in data.nelec)
+    return terms.simplify(atol=1e-10), state, values[weights > 1e-12], weights[weights > 1e-12]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", [*METHODS, "shifted Toffoli walk"])
+@pytest.mark.parametrize(
+    "geometry",
+    ["H 0 0 0; H 0 0 2; H 0 0 4; H 0 0 6", "O 0 0 0; H 0 1.5 1.2; H 0 -1.5 1.2"],
+    ids=["H4", "water"],
+)
+def test_stretched_molecules_are_covered(geometry, method):
+    terms, state, levels, weights = stretched(geometry)
+    assert weights[0] < 0.7
+    if method not in METHODS:
+        shifted, method = symmetry_shift(terms, state), "qubitization"
+        terms = QubitizedWalk.from_hamiltonian(shifted, optimize="toffolis", max_error=1.6e-4)
+    gap = tuple(levels[0] + (levels[1] - levels[0]) * np.array([0.25, 0.75]))
+    target = {"precision": 0.0016, "confidence": 0.95, "optimize": "queries", "method": method}
+    for overlap in (0.97 * weights[0], 0.01):
+        result = estimate_energy(
+            terms, state, overlap=overlap, gap=gap, shots=5000, seed=1, **target
+        )
+        misses = result.num_discarded + np.sum(np.abs(result.samples - levels[0]) > 0.0016)
+        assert plausible(misses, 5000, 0, 0.05)
