@@ -1,4 +1,4 @@
-"""Print the table of docs/hardware.md: the share of shots that hit on FakeKingston."""
+"""Print the table of docs/benchmarks.md: the share of shots that hit on FakeKingston."""
 
 import numpy as np
 from measure import print_table

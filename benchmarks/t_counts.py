@@ -1,4 +1,4 @@
-"""Print the tables of docs/costs.md, or only those that are named on the command line.
+"""Print the tables of docs/benchmarks.md, or only those that are named on the command line.
 
 The mixed-fallback rows need Qualtran and a few minutes. Times are of the processor.
 """

@@ -20,6 +20,7 @@ from qiskit_dpss.windows.sizing import design
 
 # Stored counts rely on these. Running out of passes gets a share of δ that costs 0.3% in queries.
 _RUN_OUT_SHARE = 0.02
+_MAX_RATIO = 500  # of the two shares; a smaller one for the filter would save nothing that shows
 _MAX_COARSE_DELTA = 0.1  # past this, rejecting the ground state costs more than a short pass saves
 
 
@@ -40,7 +41,8 @@ class Shares:
         """A stage costs log(1/δ) over its half-width, so its δ goes as its cost."""
         (low, high), overlap = problem.gap or (0, 0), encoding.overlap or 0
         delta = 1 - problem.confidence
-        wrong = 0.9 * delta / (1 + overlap * max((high - low) / 2 / problem.precision, 1))
+        ratio = min((high - low) / 2 / problem.precision, encoding.reach / encoding.half_width)
+        wrong = 0.9 * delta / min(1 + overlap * max(ratio, 1), _MAX_RATIO)
         coarse = min(wrong * overlap / (1 - overlap + wrong * overlap), _MAX_COARSE_DELTA)
         acceptance = overlap * (1 - coarse)
         passes = math.ceil(math.log(_RUN_OUT_SHARE * delta) / math.log1p(-acceptance))
@@ -76,7 +78,7 @@ def plan_filter(
     else:
         room -= max(energies.bias - problem.precision / 2, 0) / energies.scale
         start = energies.centre - math.pi
-        half_width, stop = middle - below, min(middle, start + math.tau - room)
+        half_width, stop = middle - below, middle
     if half_width <= 0 or stop <= start:
         raise ValueError(
             f"gap={problem.gap} lies outside the spectrum, or is narrower than twice the unitary's "
@@ -88,4 +90,6 @@ def plan_filter(
     coarse = design(request, register, "coins")
     steps = coarse.grid / math.tau
     accepted = range(math.ceil(start * steps), math.floor(stop * steps) + 1)
+    if not energies.cosine and stop > start + math.tau - room:
+        accepted = range(coarse.grid)  # no level can be above the gap
     return Filter(coarse, accepted, shares.passes, shares.acceptance, problem.preparation)

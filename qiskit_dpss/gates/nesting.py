@@ -31,7 +31,7 @@ Value = TypeVar("Value")
 Circuit = TypeVar("Circuit", bound=QuantumCircuit)
 _LEAF_NAMES = {*get_standard_gate_name_mapping(), "compute_and", "uncompute_and"}
 #: Besides its class and parameters, these say what an operation does.
-_ATTRIBUTES = ("name", "target", "ctrl_state", "lvalue", "rvalue")
+_ATTRIBUTES = ("name", "label", "target", "ctrl_state", "lvalue", "rvalue")
 #: From this length on, Qiskit compares two circuits far quicker than one is read from Python.
 _LONG = 100
 #: A copy of each long definition that was read, and its fingerprint, by its id.
@@ -162,10 +162,12 @@ def _with_gates(circuit: Circuit, replacement: Fold[Any], name: str | None = Non
     """Return a new circuit with a replacement for each wrapper."""
     result = circuit.copy_empty_like(name)
     for item in circuit.data:
-        if item.is_standard_gate() or not is_wrapper(item.operation):
-            result.append(item)
-        else:
-            result.append(item.replace(operation=replacement(item.operation)), copy=False)
+        if item.is_control_flow():
+            blocks = [_with_gates(block, replacement) for block in item.operation.blocks]
+            item = item.replace(operation=item.operation.replace_blocks(blocks))
+        elif not item.is_standard_gate() and is_wrapper(item.operation):
+            item = item.replace(operation=replacement(item.operation))
+        result.append(item, copy=False)
     return result
 
 

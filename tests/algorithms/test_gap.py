@@ -35,6 +35,7 @@ def on_aer(experiment, shots):
 
 @pytest.mark.parametrize("optimize", ["gates", "queries"])
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.filterwarnings("ignore:.*refutes")  # as a shot that misses may
 def test_aer_runs_the_loop_gate_by_gate_and_finds_the_ground_state(method, optimize):
     experiment, shots = filtered(method=method, optimize=optimize), 200
     assert experiment.shots == 1
@@ -126,6 +127,16 @@ def test_bad_input(options, message):
         filtered(**options)
 
 
+@pytest.mark.parametrize("high", [2, 1e9])
+@pytest.mark.parametrize(("state", "level"), [("0", 1), ("1", -1)])
+def test_a_gap_may_reach_past_the_top_of_the_range(state, level, high):
+    target = {"precision": 1e-4, "overlap": 0.9, "gap": (level + 0.01, high)}
+    result = estimate_energy({"Z": 1}, state, shots=4000, seed=1, **target)
+    misses = result.num_discarded + np.sum(np.abs(result.samples - level) > 1e-4)
+    assert plausible(misses, 4000, 0, 0.01)
+
+
+@pytest.mark.slow
 def test_a_gap_that_is_narrower_than_the_precision_still_works():
     experiment = filtered(gap=(-0.99, -0.97), precision=0.5)
     low, high = experiment.decode(on_aer(experiment, 5).result()).interval

@@ -274,3 +274,23 @@ def test_a_register_that_the_user_measured_is_in_the_raw_result():
     job = submit(qpe, shots=20, seed=1)
     assert job.provider_job.result()[0].data.after.get_counts() == {"1": 20}
     assert abs(job.result().phase - 2) < qpe.half_width
+
+
+def test_an_edit_inside_a_copys_conditional_leaves_the_original_whole():
+    qpe = turning(2.0)
+    other = qpe.copy()
+    [item.operation for item in other.data if item.is_control_flow()][-1].blocks[0].x(0)
+    assert qpe.confidence == 0.99
+
+
+def test_a_copy_holds_one_copy_of_a_gate_that_many_queries_share():
+    def innermost(circuit):
+        found = [item.operation for item in circuit.data if item.name.startswith("c_unitary")]
+        return [inner for gate in found for inner in innermost(gate.definition)[:1] or [gate]]
+
+    qpe = turning(2.0)
+    kept = qpe.copy()
+    own, copied = ({id(gate) for gate in innermost(circuit)} for circuit in (qpe, kept))
+    assert len(own) == len(copied) == 1
+    assert own != copied
+    assert kept == qpe

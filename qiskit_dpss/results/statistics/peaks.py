@@ -1,3 +1,0 @@
-"""Moved."""
-
-from qiskit_dpss.results.statistics.run import Peak  # noqa: F401
