@@ -1,3 +1,4 @@
+import re
 from importlib.metadata import version as _version
 from pathlib import Path
 
@@ -9,11 +10,12 @@ project_copyright = author
 release = _version("qiskit-dpss")
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build"]
+exclude_patterns = ["_build", "jupyter_execute"]
 html_theme = "furo"
 myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the notebooks keep their outputs, and the tests run them
+nb_merge_streams = True
 
 add_module_names = False
 autodoc_inherit_docstrings = False
@@ -41,6 +43,13 @@ def link_to_copies(app, name, source):
     source[0] = source[0].replace("](../../tutorials/", "](../tutorials/")
 
 
+def name_aliases(app, what, name, item, options, *annotated):
+    """Inside a union, autodoc prints an alias as its own wrapper."""
+    wrapped = re.compile(r"TypeAliasForwardRef\('(\w+)'\)")
+    return tuple(text and wrapped.sub(r"\1", text) for text in annotated)
+
+
 def setup(app):
     app.connect("builder-inited", copy_notebooks)
     app.connect("source-read", link_to_copies)
+    app.connect("autodoc-process-signature", name_aliases)
