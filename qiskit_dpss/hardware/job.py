@@ -30,7 +30,7 @@ from qiskit_dpss.hardware.providers import (
 from qiskit_dpss.hardware.pub import fit, job_metadata, unpack
 from qiskit_dpss.results.decoding import decode
 from qiskit_dpss.results.mapped_estimates import Estimate
-from qiskit_dpss.results.shots import REGISTER_NAME, Shots, read_run, read_shots
+from qiskit_dpss.results.shots import JOB_KEY, REGISTER_NAME, Shots, read_run, read_shots
 from qiskit_dpss.simulation.simulator import check_gate_by_gate, simulate
 
 _BATCH_EFFORT = 2**33  # multiplications in one batch of simulated shots, a few seconds
@@ -184,9 +184,8 @@ class EstimationJob:
         if status is JobStatus.CANCELLED:
             return f"Job {name} was cancelled."
         if status is JobStatus.ERROR:
-            return f"Job {name} has failed." + _STRETCHES * bool(
-                self._sent and self._sent.circuit.num_stretches
-            )
+            stretched = self._sent and self._sent.circuit.num_stretches
+            return f"Job {name} has failed.{_STRETCHES if stretched else ''}"
         elsewhere = (
             f", or carry on in any process with qiskit_dpss.decode(service.job({name!r}).result())"
         )
@@ -259,6 +258,7 @@ def submit(
         return launch(qpe, shots, backend, sampler, rng, meter, decoupling)
     # The user can see this job's raw result, so it must be whole.
     metadata = job_metadata(qpe, record_of(qpe).powers, rng)
+    metadata[JOB_KEY]["shots_from_seed"] = True
     if _has_added_bits(qpe):  # a spectrum gives only the outcome
         check_gate_by_gate(qpe, shots)
         job = EstimationJob(FinishedJob(_simulate_gates(qpe, shots, rng, meter)))
@@ -284,6 +284,7 @@ def launch(
     where = Destination.of(backend, sampler)
     meter.status = "transpiling"
     sweep = fit(qpe, shots, where, rng, decoupling)
+    sweep.circuit.metadata[JOB_KEY]["shots_from_seed"] = sampler is None and where.is_simulated
     if not where.returns_metadata:
         way_out = "use a fixed offset, and " * bool(sweep.values)
         warn(

@@ -80,7 +80,7 @@ def decode(
     outcomes = [own.read(run, clbits)[1] for own, run in zip(decoders, runs, strict=True)]
     _check_one_experiment(runs, outcomes)
     parts = list(map(Decoder.estimate, decoders, outcomes, each))
-    return estimate_from(_joined(parts, decoders, outcomes), decoders[0])
+    return estimate_from(_joined(parts, decoders, outcomes, each), decoders[0])
 
 
 def decode_with(
@@ -123,8 +123,12 @@ def _check_one_experiment(runs: Sequence[Shots], outcomes: list[np.ndarray]) -> 
                 f"{', '.join(different) or 'its unitary or state'}, so it is from another "
                 "experiment or was run in another way; decode it on its own."
             )
-        telling = np.count_nonzero(np.diff(values.ravel())) >= _TELLING_CHANGES
-        mark = None if telling else job.get("seed", id(run))
+        # A longer run from one seed starts with the shots of a shorter one, or shares its draws.
+        changes, mark = np.flatnonzero(np.diff(values.ravel())), job.get("seed", id(run))
+        if job.get("shots_from_seed"):
+            values = values[:0]
+        elif len(changes) >= _TELLING_CHANGES:
+            mark, values = None, values.ravel()[: changes[_TELLING_CHANGES - 1] + 2]
         if (earlier := seen.setdefault((mark, values.tobytes()), index)) != index:
             raise ValueError(
                 f"result[{index}] repeats the shots of result[{earlier}], as when both had one "
@@ -143,17 +147,17 @@ def _same(first: Any, second: Any) -> bool:
 
 
 def _joined(
-    parts: list[PhaseEstimate], decoders: Sequence[Decoder], outcomes: list[np.ndarray]
+    parts: list[PhaseEstimate], decoders: Sequence[Decoder], outcomes: list[np.ndarray], bound: Any
 ) -> PhaseEstimate:
     """Return all the samples as one estimate. Those with one offset are a group, in any job."""
     samples = np.concatenate([part.samples for part in parts])
-    widest = max(parts, key=lambda part: part.half_width)
+    widest = max(parts, key=lambda part: (part.half_width, run_of(part).sampling.spread == "grid"))
     sampling = run_of(widest).sampling
-    if decoders[0].drawn_offsets:
+    if sampling.spread != "grid":
         drawn = []
-        for own, values in zip(decoders, outcomes, strict=True):
+        for own, values, offsets in zip(decoders, outcomes, bound, strict=True):
             kept = np.flatnonzero(values.ravel()[: own.shots] < own.num_outcomes)
-            drawn.append(np.take(own.drawn_offsets, kept // values.shape[-1]))
+            drawn.append(np.take(own.drawn_offsets or offsets, kept // values.shape[-1]))
         _, starts, which = np.unique(np.concatenate(drawn), return_index=True, return_inverse=True)
         order = np.argsort(starts[which], kind="stable")
         groups = np.unique(starts[which][order], return_inverse=True)[1]

@@ -1,5 +1,6 @@
 """Several jobs of one experiment, as one estimate."""
 
+import json
 import pickle
 import subprocess
 import sys
@@ -121,6 +122,7 @@ pickle.dump(submit(experiment, shots=30, seed=2).provider_job.result(), sys.stdo
 """
 
 
+@pytest.mark.slow
 def test_an_experiment_that_was_built_again_in_another_process_is_the_same():
     there = pickle.loads(subprocess.check_output([sys.executable, "-c", ELSEWHERE]))
     assert len(decode([raw(energy(method="trotter"), 1), there]).samples) == 60
@@ -131,6 +133,12 @@ def test_shots_from_one_seed_do_not_count_twice(where):
     with pytest.raises(ValueError, match=r"repeats the shots of result\[0\].*its own seed"):
         decode([raw(phase_qpe(3), 1, 2, **where) for _ in range(2)])
     assert len(decode([raw(phase_qpe(3), seed, 2, **where) for seed in (1, 2)]).samples) == 4
+
+
+@pytest.mark.parametrize("where", [{}, {"backend": AER}, {"sampler": SamplerV2(seed=1)}])
+def test_nor_do_those_of_a_longer_run_from_the_same_seed(where):
+    with pytest.raises(ValueError, match="repeats the shots"):
+        decode([raw(phase_qpe(3, offset=0.0), 1, shots, **where) for shots in (100, 150)])
 
 
 def test_nor_do_those_of_a_sampler_that_keeps_its_seed():
@@ -150,3 +158,13 @@ def test_results_of_ones_own_runs_are_taken_with_a_warning():
     with pytest.warns(UserWarning, match="taken to have one unitary"):
         whole = decode(results, offsets=offsets)
     assert whole.samples[9:].tolist() == decode(results[1], offsets=0.3).samples.tolist()
+
+
+def test_offsets_that_are_bound_again_in_a_second_run_are_shared(tmp_path):
+    circuit = transpile(phase_qpe(3, offset=Parameter("offset")), AER)
+    offsets = np.random.default_rng(1).uniform(0, 2 * np.pi, (60, 1))
+    results = [SamplerV2(seed=n * 10**7).run([(circuit, offsets, 1)]).result() for n in (1, 2)]
+    with pytest.warns(UserWarning, match="taken to have one unitary"):
+        decode(results, offsets=[offsets, offsets]).save(tmp_path / "joined")
+    saved = json.loads((tmp_path / "joined").read_text())
+    assert saved["phases"]["shots_of_each_offset"] == [2] * 60
