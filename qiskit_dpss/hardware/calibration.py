@@ -179,9 +179,6 @@ class Faults:
     def _total(self, places: Mapping[int, int]) -> float:
         return sum(self._cost(group, tuple(places[q] for q in group)) for group in self._groups)
 
-    def _alone(self, qubit: int, place: int) -> float:
-        return self._cost((qubit,), (place,))
-
     def _group_cost(self, group: tuple[int, ...], places: tuple[int, ...]) -> float:
         cost = self._idle[group[0]] * self._decay.get(places[0], 0) if len(group) == 1 else 0.0
         for name, count in self._gates[group].items():
@@ -204,7 +201,7 @@ class Faults:
         device = coupling.graph.to_undirected(multigraph=False)
         # A qubit that meets no other takes the best place that is left.
         ranked = {
-            qubit: sorted(device.node_indices(), key=functools.partial(self._alone, qubit))
+            qubit: sorted(device.node_indices(), key=lambda place: self._cost((qubit,), (place,)))
             for qubit in self._used
             if qubit not in joined
         }

@@ -5,10 +5,16 @@ from __future__ import annotations
 import sys
 import uuid
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 import numpy as np
-from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, PrimitiveResult, StatevectorSampler
+from qiskit.primitives import (
+    BackendSamplerV2,
+    BasePrimitiveJob,
+    BaseSamplerV2,
+    PrimitiveResult,
+    StatevectorSampler,
+)
 from qiskit.providers import BackendV2, JobStatus, JobV1
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
@@ -21,6 +27,9 @@ from qiskit_dpss.hardware.calibration import noisy_simulator
 from qiskit_dpss.hardware.host_offsets import Sweep
 
 _IBM = "qiskit_ibm_runtime"
+
+#: The job of a backend or a sampler.
+ProviderJob: TypeAlias = JobV1 | BasePrimitiveJob
 
 
 def check_run_arguments(
@@ -117,22 +126,6 @@ def _is_from(value: object, package: str) -> bool:
     return any(kind.__module__.startswith(package) for kind in type(value).__mro__)
 
 
-class ProviderJob(Protocol):
-    """The job of a sampler or a backend."""
-
-    def job_id(self) -> str:
-        """Return the job's id."""
-
-    def result(self) -> Any:
-        """Wait for the job, and return its result."""
-
-    def status(self) -> JobStatus | str:
-        """Return the job's status, or its name."""
-
-    def cancel(self) -> Any:
-        """Ask for the job to be cancelled."""
-
-
 class FinishedJob(JobV1):
     """A job that the default simulator has already run."""
 
@@ -144,11 +137,9 @@ class FinishedJob(JobV1):
         """Do nothing, since the job has run."""
 
     def status(self) -> JobStatus:
-        """Return ``JobStatus.DONE``."""
         return JobStatus.DONE
 
     def result(self) -> PrimitiveResult:
-        """Return the result."""
         return self._result
 
 
@@ -160,22 +151,25 @@ def start(sweep: Sweep, where: Destination, rng: np.random.Generator) -> Provide
 
         sampler = SamplerV2(backend)
     if sampler is None:
-        _warn_of_tasks(sweep, where)
+        if not where.returns_metadata and (count := sweep.num_bindings) > 1:
+            warn(
+                f"Each offset is a circuit of its own, so Braket may run and bill {count} tasks; "
+                "pass sampler=BraketSampler(backend) too, which sends them together, or use a "
+                "fixed offset."
+            )
         # Aer seeds shot s with seed + s, so nearby seeds would share shots. Scattered ones do not.
         return _start_on_backend(sweep, backend, {"seed_simulator": int(rng.integers(2**62))})
     if isinstance(sampler, BackendSamplerV2) and "memory" not in sampler.backend.options:
         # Of a backend that returns only counts, this sampler reports every bit as 0.
         options = {"seed_simulator": sampler.options.seed_simulator}
-        return _start_on_backend(
-            sweep, sampler.backend, options | (sampler.options.run_options or {})
-        )
+        options |= sampler.options.run_options or {}
+        return _start_on_backend(sweep, sampler.backend, options)
     own = _backend_of(sampler)
     if _is_from(sampler, _IBM) and _is_fake(own) and "store" in sweep.circuit.count_ops():
         # Aer takes a store to act on every qubit, so this sampler would simulate the whole chip.
         seed = sampler.options.simulator.seed_simulator
-        return _start_on_backend(
-            sweep, own, {"seed_simulator": seed if type(seed) is int else None}
-        )
+        seed = seed if type(seed) is int else None
+        return _start_on_backend(sweep, own, {"seed_simulator": seed})
     if isinstance(sampler, StatevectorSampler) and sweep.values and sampler.seed is not None:
         # It would start every binding from the same seed, unless the seed is a generator.
         sampler = StatevectorSampler(seed=np.random.default_rng(sampler.seed))
@@ -184,14 +178,6 @@ def start(sweep: Sweep, where: Destination, rng: np.random.Generator) -> Provide
 
 def _is_fake(backend: BackendV2 | None) -> bool:
     return backend is not None and type(backend).run.__module__.startswith(f"{_IBM}.fake_provider")
-
-
-def _warn_of_tasks(sweep: Sweep, where: Destination) -> None:
-    if not where.returns_metadata and (count := sweep.num_bindings) > 1:
-        warn(
-            f"Each offset is a circuit of its own, so Braket may run and bill {count} tasks; pass "
-            "sampler=BraketSampler(backend) too, which sends them together, or use a fixed offset."
-        )
 
 
 def _start_on_backend(sweep: Sweep, backend: BackendV2, options: dict[str, Any]) -> ProviderJob:

@@ -2,34 +2,41 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
+from collections import deque
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from qiskit import transpile
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import (
+    CASE_DEFAULT,
+    CircuitInstruction,
+    ClassicalRegister,
+    Clbit,
+    QuantumCircuit,
+    Qubit,
+)
+from qiskit.circuit.classical import expr
+from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 from qiskit.quantum_info import SparsePauliOp
+from qiskit.transpiler import PassManager
+from qiskit.transpiler.passes import ResetAfterMeasureSimplification
 
 from qiskit_dpss import checks, limits
 from qiskit_dpss.checks import SeedLike
 from qiskit_dpss.circuits.coherent_qpe import measured
 from qiskit_dpss.circuits.estimator import Blueprint, PhaseEstimator
 from qiskit_dpss.circuits.experiment import DEFAULT_SHOTS, ExperimentLike
-from qiskit_dpss.circuits.record import record_of
+from qiskit_dpss.circuits.record import changed_wires, record_of
 from qiskit_dpss.feedback import warn
 from qiskit_dpss.gates.nesting import Fold, is_wrapper, unrolled_size
 from qiskit_dpss.hardware import ibm_rules
-from qiskit_dpss.hardware.calibration import Faults, peak_stands_out, with_idle_time
-from qiskit_dpss.hardware.dynamic import (
-    FAST_MEASURE,
-    decoupled,
-    reset_by_conditional_x,
-    switch_by_conditionals,
-    with_fast_measurements,
-)
+from qiskit_dpss.hardware.calibration import Faults, clbits_of, peak_stands_out, with_idle_time
 from qiskit_dpss.hardware.host_offsets import Sweep, with_host_offsets
 from qiskit_dpss.hardware.providers import Destination, check_run_arguments
 from qiskit_dpss.inputs.evolution import OpaqueEvolution
@@ -39,6 +46,8 @@ from qiskit_dpss.results.shots import JOB_KEY, METADATA_KEY
 _DYNAMIC = ("if_else", "switch_case", "while_loop", "reset")
 _DIGITS = 9  # of an angle that count in a digest, since machines round differently
 _COHERENT = "use CoherentQPE, or coherent=True for an energy, amplitude or expectation value"
+
+_FAST_MEASURE = "measure_2"
 
 
 def sampler_pub(
@@ -153,17 +162,25 @@ def fit(
         ibm_rules.check_executions(executions)
         ibm_rules.check_ibm_rules(circuit)
         ibm_rules.check_two_qubit_gates(circuit)
-    measure = FAST_MEASURE if where.is_ibm_device and FAST_MEASURE in target else "measure"
-    circuit, faultless, duration = _transpiled(
-        circuit, where.backend, measure, int(rng.integers(2**31))
-    )
-    if measure == FAST_MEASURE:
-        circuit = with_fast_measurements(circuit, target)
-        circuit = decoupled(circuit) if decoupling else circuit
+    # Aer runs neither the faster measurement nor the decoupling, so only a real device gets them.
+    measure = _FAST_MEASURE if where.is_ibm_device and _FAST_MEASURE in target else "measure"
+    # Level 2 deletes rotations near 1e-6, which add up over the repeats of a Trotter step.
+    level = int(where.backend.coupling_map is not None)
+    options = {"optimization_level": level, "seed_transpiler": int(rng.integers(2**31))}
+    circuit = transpile(circuit, where.backend, **options)
+    faults = Faults(circuit, target, measure)
+    layout, faultless = faults.best_layout()
+    if layout is not None:
+        circuit = transpile(circuit, where.backend, initial_layout=layout, **options)
+    if measure == _FAST_MEASURE:
+        from qiskit_ibm_runtime.transpiler.passes import ConvertToMidCircuitMeasure
+
+        circuit = PassManager([ConvertToMidCircuitMeasure(target)]).run(circuit)
+        circuit = _decoupled(circuit) if decoupling else circuit
     if where.follows_ibm_rules:
         ibm_rules.check_two_qubit_gates(circuit)
         ibm_rules.check_control_instructions(circuit)
-        ibm_rules.warn_if_too_long(executions, duration + where.rep_delay)
+        ibm_rules.warn_if_too_long(executions, faults.duration + where.rep_delay)
     if not peak_stands_out(faultless, shots, sweep.decoder):
         warn(
             f"By the calibration of {where.backend.name!r}, about {faultless:.2g} of the shots "
@@ -212,18 +229,108 @@ def _check_runs(circuit: QuantumCircuit, where: Destination, blueprint: Blueprin
         )
 
 
-def _transpiled(
-    circuit: QuantumCircuit, backend: BackendV2, measure: str, seed: int
-) -> tuple[QuantumCircuit, float, float]:
-    """Return the circuit on the best qubits, its share of faultless shots, and its duration."""
-    # Level 2 deletes rotations near 1e-6, which add up over the repeats of a Trotter step.
-    options = {"optimization_level": int(backend.coupling_map is not None), "seed_transpiler": seed}
-    routed = transpile(circuit, backend, **options)
-    faults = Faults(routed, backend.target, measure)
-    layout, faultless = faults.best_layout()
-    if layout is not None:
-        routed = transpile(routed, backend, initial_layout=layout, **options)
-    return routed, faultless, faults.duration
+def reset_by_conditional_x(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Replace each reset of a qubit that was just measured by an X under the measured bit.
+
+    A device resets by measuring again, and every other qubit waits for it.
+    """
+    dag = circuit_to_dag(circuit, copy_operations=False)  # a copy would unroll shared gates
+    return dag_to_circuit(ResetAfterMeasureSimplification().run(dag), copy_operations=False)
+
+
+def switch_by_conditionals(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Replace each ``switch`` whose cases change no bit by one conditional for each case.
+
+    A conditional that does nothing is dropped: Aer would take it to act on the whole chip.
+    """
+    result = circuit.copy_empty_like()
+    for item in circuit.data:
+        if item.name == "if_else" and not any(block.data for block in item.operation.blocks):
+            continue
+        if item.name != "switch_case" or any(isinstance(w, Clbit) for w in changed_wires(item)):
+            result.append(item, copy=False)
+            continue
+        cases = item.operation.cases()
+        for value, body in cases.items():
+            if body.data:
+                condition = _selecting(item.operation.target, value, cases)
+                result.if_test(condition, body, item.qubits, item.clbits)
+    return result
+
+
+def _selecting(
+    target: Clbit | ClassicalRegister | expr.Expr, value: object, values: Iterable[object]
+) -> expr.Expr | tuple[Clbit | ClassicalRegister, object]:
+    """Return the condition under which a switch on ``target`` takes the case ``value``."""
+    if value is not CASE_DEFAULT and not isinstance(target, expr.Expr):
+        return target, value  # under noise, Aer fails on an expression of bits never measured
+    subject = expr.lift(target)
+    if value is not CASE_DEFAULT:
+        return expr.equal(subject, expr.Value(value, subject.type))
+    others = [expr.Value(other, subject.type) for other in values if other is not CASE_DEFAULT]
+    tests = [expr.not_equal(subject, other) for other in others]
+    return functools.reduce(expr.logic_and, tests or [expr.lift(True)])
+
+
+def _decoupled(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Echo the idle qubits through each measurement and the conditional that follows it.
+
+    The device's compiler stretches the delays to fill the time between two barriers. IBM allows one
+    stretch on a qubit there, and no stretch in two such places.
+    """
+    items, result = list(circuit.data), circuit.copy_empty_like()
+    ahead: dict[Qubit, deque[int]] = {qubit: deque() for qubit in circuit.qubits}
+    for place, item in enumerate(items):
+        for qubit in item.qubits:
+            ahead[qubit].append(place)
+    live: dict[Qubit, None] = {}  # the qubits that hold a state, in a fixed order
+    played: set[int] = set()
+
+    def play(place: int) -> None:
+        item = items[place]
+        result.append(item, copy=False)
+        played.add(place)
+        for qubit in item.qubits:
+            ahead[qubit].popleft()
+            if item.name != "barrier":
+                live[qubit] = None
+
+    for place, item in enumerate(items):
+        if place in played:
+            continue
+        if item.name != _FAST_MEASURE:
+            play(place)
+            continue
+        (measured,) = item.qubits
+        idle = [
+            qubit
+            for qubit in live
+            if ahead[qubit] and not items[ahead[qubit][0]].name.startswith("measure")
+        ]
+        if idle:
+            result.barrier(measured, *idle)
+        play(place)
+        if ahead[measured] and _answers(items[place : ahead[measured][0] + 1]):
+            play(ahead[measured][0])
+        del live[measured]
+        for qubit in idle:
+            stretch = result.add_stretch(f"echo_{result.num_stretches}")
+            result.delay(stretch, qubit)
+            result.x(qubit)
+            result.delay(expr.mul(stretch, 2), qubit)
+            result.x(qubit)
+            result.delay(stretch, qubit)
+        if idle:
+            result.barrier(measured, *idle)
+    return result
+
+
+def _answers(span: list[CircuitInstruction]) -> bool:
+    """Say whether the last instruction is a conditional that may move up to the first."""
+    measure, *between, last = span
+    same_wires = (last.qubits, clbits_of(last)) == (measure.qubits, clbits_of(measure))
+    overwritten = any(measure.clbits[0] in changed_wires(item) for item in between)
+    return last.name == "if_else" and same_wires and not overwritten
 
 
 def job_metadata(
@@ -234,15 +341,9 @@ def job_metadata(
     def of_value(value: Any, fold: Fold[str]) -> Any:
         if isinstance(value, QuantumCircuit):
             place = {wire: index for index, wire in enumerate((*value.qubits, *value.clbits))}
-            return _digest(
-                [
-                    (
-                        of_gate(item, fold) if item.is_standard_gate() else fold(item.operation),
-                        [place[wire] for wire in item.qubits + item.clbits],
-                    )
-                    for item in value.data
-                ]
-            )
+            gates = (of_gate(i, fold) if i.is_standard_gate() else fold(i.operation) for i in value)
+            wires = ([place[wire] for wire in item.qubits + item.clbits] for item in value)
+            return _digest(list(zip(gates, wires, strict=True)))
         if isinstance(value, np.ndarray):
             return _digest(((value + 0).round(_DIGITS) + 0).tobytes())
         return round(value, _DIGITS) + 0 if isinstance(value, float) else str(value)

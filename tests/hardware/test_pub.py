@@ -28,7 +28,7 @@ from qiskit_dpss import (
     submit,
     to_clifford_t,
 )
-from qiskit_dpss.hardware.dynamic import reset_by_conditional_x, switch_by_conditionals
+from qiskit_dpss.hardware.pub import reset_by_conditional_x, switch_by_conditionals
 from tests.compatibility.test_release import RECORDS, holds_the_answer, unpickled
 from tests.hardware.common import misses, phase_qpe
 from tests.oracles import FALSE_ALARM, exact_law, plausible

@@ -1,4 +1,4 @@
-"""Pooling with noise on every gate. ``-m slow -s`` prints the table of docs/results.md."""
+"""Pooling with noise on every gate. ``-m slow -s`` prints the table of the manual."""
 
 import functools
 import warnings

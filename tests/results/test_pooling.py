@@ -1,4 +1,4 @@
-"""The interval from all the shots. ``-m slow -s`` prints the tables of docs/results.md."""
+"""The interval from all the shots. ``-m slow -s`` prints the tables of the manual."""
 
 import warnings
 
