@@ -16,7 +16,6 @@ from qiskit_dpss.feedback import warn
 from qiskit_dpss.gates.conversions import matrix_gate
 from qiskit_dpss.inputs.intake import FlatCircuit, check_approximation_errors, take_in
 from qiskit_dpss.inputs.state_forms import AmplitudesLike, read_state
-from qiskit_dpss.inputs.state_gates import preparation as preparation
 from qiskit_dpss.inputs.state_gates import state_circuit
 
 #: A circuit or gate that acts on |0…0⟩, or the state itself.
