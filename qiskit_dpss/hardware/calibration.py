@@ -34,12 +34,11 @@ _UNCALIBRATED = 1e-3  # by which a gate with no calibration counts as worse than
 _STANDARD_ERRORS = 5  # by which a peak must top the background to stand out
 
 
-def calibrated(target: Target, name: str, qubits: tuple[int, ...]) -> InstructionProperties:
-    """Return the duration and error of an instruction. Either may be ``None``."""
+def _calibrated(target: Target, name: str, qubits: tuple[int, ...]) -> InstructionProperties:
     return (target[name].get(qubits) if name in target else None) or InstructionProperties()
 
 
-def placed(
+def _placed(
     circuit: QuantumCircuit, places: Sequence[int] | None = None
 ) -> Iterator[tuple[CircuitInstruction, tuple[int, ...]]]:
     """Yield each instruction with its physical qubits. ``places`` holds those of a body."""
@@ -58,7 +57,7 @@ def every_gate(
     circuit: QuantumCircuit, places: Sequence[int] | None = None
 ) -> Iterator[tuple[str, tuple[int, ...]]]:
     """Yield the name and physical qubits of each instruction, inside conditionals too."""
-    for item, qubits in placed(circuit, places):
+    for item, qubits in _placed(circuit, places):
         if item.is_control_flow():
             for block in item.operation.blocks:
                 yield from every_gate(block, qubits)
@@ -66,7 +65,7 @@ def every_gate(
             yield item.name, qubits
 
 
-def idle_times(
+def _idle_times(
     circuit: QuantumCircuit, target: Target
 ) -> Iterator[tuple[CircuitInstruction, dict[int, float], float]]:
     """Yield each instruction, the seconds for which its qubits were idle before it, and its end.
@@ -75,7 +74,7 @@ def idle_times(
     """
     free: dict[int, float] = {}
     known: dict[Clbit, float] = {}
-    for item, qubits in placed(circuit):
+    for item, qubits in _placed(circuit):
         start = max((free.get(qubit, 0.0) for qubit in qubits), default=0.0)
         duration = _duration(item, qubits, target)
         if item.is_control_flow():
@@ -93,7 +92,7 @@ def with_idle_time(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
         return circuit
     result = circuit.copy_empty_like()
     step = target.dt and target.dt * target.granularity
-    for item, idle, _ in idle_times(circuit, target):
+    for item, idle, _ in _idle_times(circuit, target):
         for qubit, seconds in idle.items():
             length = round(seconds / step) * target.granularity if step else seconds
             if length:
@@ -108,13 +107,13 @@ def noisy_simulator(target: Target, circuit: QuantumCircuit) -> tuple[AerSimulat
     A fake backend's own simulator models the whole chip, which takes seconds at each run. It also
     lets no idle qubit decay if any qubit on the chip lacks a T1, as one of FakeKingston's does.
     """
-    used = sorted({qubit for _, qubits in placed(circuit) for qubit in qubits})
+    used = sorted({qubit for _, qubits in _placed(circuit) for qubit in qubits})
     known = target.qubit_properties and [target.qubit_properties[qubit] for qubit in used]
     part = Target(num_qubits=len(used), dt=target.dt, qubit_properties=known)
     gates = set(every_gate(circuit))
     for name in sorted({name for name, _ in gates}):
         properties = {
-            tuple(map(used.index, qubits)): calibrated(target, name, qubits)
+            tuple(map(used.index, qubits)): _calibrated(target, name, qubits)
             for other, qubits in gates
             if other == name
         }
@@ -128,13 +127,13 @@ def noisy_simulator(target: Target, circuit: QuantumCircuit) -> tuple[AerSimulat
 def _duration(item: CircuitInstruction, qubits: tuple[int, ...], target: Target) -> float:
     if item.is_control_flow():
         return max(
-            sum(_duration(*inner, target) for inner in placed(block, qubits))
+            sum(_duration(*inner, target) for inner in _placed(block, qubits))
             for block in item.operation.blocks
         )
     if item.name == "delay" and (unit := item.operation.unit) != "expr":
         length = item.params[0]
         return length * (target.dt or 0.0) if unit == "dt" else apply_prefix(length, unit)
-    return calibrated(target, item.name, qubits).duration or 0.0
+    return _calibrated(target, item.name, qubits).duration or 0.0
 
 
 class Faults:
@@ -152,7 +151,7 @@ class Faults:
         self._idle: dict[int, float] = defaultdict(float)
         #: The seconds that one shot takes.
         self.duration = 0.0
-        for _, idle, end in idle_times(circuit, target):
+        for _, idle, end in _idle_times(circuit, target):
             self.duration = max(self.duration, end)
             for qubit, seconds in idle.items():
                 self._idle[qubit] += seconds
@@ -185,7 +184,7 @@ class Faults:
             ways = [
                 w for w in (places, places[::-1]) if self._target.instruction_supported(name, w)
             ]
-            error = calibrated(self._target, name, ways[0]).error if ways else 1.0
+            error = _calibrated(self._target, name, ways[0]).error if ways else 1.0
             error = self._unknown_errors.get(name, 0.0) if error is None else error
             cost -= count * math.log1p(-min(error, _CERTAIN))
         return cost

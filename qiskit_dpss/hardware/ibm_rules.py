@@ -117,36 +117,20 @@ def _bits_read(node: expr.Expr) -> set[Hashable]:
     return set().union(*(_bits_read(getattr(node, name)) for name in names if hasattr(node, name)))
 
 
-def check_executions(shots: int) -> None:
-    """Check the shots of a job, over all its bindings, against IBM's limit."""
+def check_job(circuit: QuantumCircuit, shots: int) -> None:
+    """Check all that is known before transpiling. ``shots`` are those of every binding together."""
     if shots > _MAX_EXECUTIONS:
         raise ValueError(
             f"shots rounds up to {shots} over all the offsets, but an IBM job takes at most "
             f"{_MAX_EXECUTIONS}; pass fewer shots."
         )
+    check_ibm_rules(circuit)
+    _check_two_qubit_gates(circuit)
 
 
-def warn_if_too_long(shots: int, seconds_each: float) -> None:
-    """Warn of a job that IBM would stop before its end. Its overheads are not known."""
-    if (hours := shots * seconds_each / 3600) > _MAX_HOURS:
-        warn(
-            f"This job would run for at least {hours:.2g} hours, and IBM stops one after "
-            f"{_MAX_HOURS}. Submit several, of shots={int(shots * _MAX_HOURS / hours / 2)} each, "
-            "and give the list of their results to decode."
-        )
-
-
-def check_two_qubit_gates(circuit: QuantumCircuit) -> None:
-    """Check a circuit against IBM's limit. It is quick, since repeats are not written out."""
-    if (count := unrolled_size(circuit, min_qubits=2)) > _MAX_TWO_QUBIT_GATES:
-        raise ValueError(
-            f"The circuit has at least {count:.3g} two-qubit gates, but IBM takes at most "
-            f"{_MAX_TWO_QUBIT_GATES:.3g}; {_SHORTER}."
-        )
-
-
-def check_control_instructions(circuit: QuantumCircuit) -> None:
-    """Check that a transpiled circuit fits the memory of each qubit's controller."""
+def check_transpiled_job(circuit: QuantumCircuit, shots: int, seconds_each: float) -> None:
+    """Check what each qubit's controller must hold, and the job's length without overheads."""
+    _check_two_qubit_gates(circuit)
     counts: Counter[int] = Counter()
     for name, qubits in every_gate(circuit):
         for qubit in qubits:
@@ -155,4 +139,18 @@ def check_control_instructions(circuit: QuantumCircuit) -> None:
         raise ValueError(
             f"The circuit takes {most:.3g} control instructions on one qubit, but IBM takes at "
             f"most {_MAX_CONTROL_INSTRUCTIONS:.3g}; {_SHORTER}."
+        )
+    if (hours := shots * seconds_each / 3600) > _MAX_HOURS:
+        warn(
+            f"This job would run for at least {hours:.2g} hours, and IBM stops one after "
+            f"{_MAX_HOURS}. Submit several, of shots={int(shots * _MAX_HOURS / hours / 2)} each, "
+            "and give the list of their results to decode."
+        )
+
+
+def _check_two_qubit_gates(circuit: QuantumCircuit) -> None:
+    if (count := unrolled_size(circuit, min_qubits=2)) > _MAX_TWO_QUBIT_GATES:
+        raise ValueError(
+            f"The circuit has at least {count:.3g} two-qubit gates, but IBM takes at most "
+            f"{_MAX_TWO_QUBIT_GATES:.3g}; {_SHORTER}."
         )

@@ -159,9 +159,7 @@ def fit(
     _check_runs(circuit, where, blueprint)
     executions = sweep.num_bindings * sweep.shots_each
     if where.follows_ibm_rules:
-        ibm_rules.check_executions(executions)
-        ibm_rules.check_ibm_rules(circuit)
-        ibm_rules.check_two_qubit_gates(circuit)
+        ibm_rules.check_job(circuit, executions)
     # Aer runs neither the faster measurement nor the decoupling, so only a real device gets them.
     measure = _FAST_MEASURE if where.is_ibm_device and _FAST_MEASURE in target else "measure"
     # Level 2 deletes rotations near 1e-6, which add up over the repeats of a Trotter step.
@@ -178,9 +176,7 @@ def fit(
         circuit = PassManager([ConvertToMidCircuitMeasure(target)]).run(circuit)
         circuit = _decoupled(circuit) if decoupling else circuit
     if where.follows_ibm_rules:
-        ibm_rules.check_two_qubit_gates(circuit)
-        ibm_rules.check_control_instructions(circuit)
-        ibm_rules.warn_if_too_long(executions, faults.duration + where.rep_delay)
+        ibm_rules.check_transpiled_job(circuit, executions, faults.duration + where.rep_delay)
     if not peak_stands_out(faultless, shots, sweep.decoder):
         warn(
             f"By the calibration of {where.backend.name!r}, about {faultless:.2g} of the shots "

@@ -84,10 +84,7 @@ def decode(
 
 
 def decode_with(
-    decoder: Decoder,
-    data: Any,
-    clbits: ClbitsLike | None = None,
-    offsets: ArrayLike | None = None,
+    decoder: Decoder, data: Any, clbits: ClbitsLike | None = None, offsets: ArrayLike | None = None
 ) -> Estimate:
     """Decode a result with a circuit's own decoder, and any weaker guarantees in its metadata."""
     as_run, outcomes = decoder.read(data, clbits)

@@ -147,9 +147,10 @@ def read_shots(data: Any, clbits: ClbitsLike | None = None) -> Shots:
         return replace(read_shots(data[0], clbits), one_binding="data[0].data.outcome[i]")
     if isinstance(data, PubResult):
         metadata = data.metadata.get("circuit_metadata") or {}
-        return Shots(_data_bin(data.data), metadata, "data.data.outcome[i]")
+        return Shots(read_shots(data.data).registers, metadata, "data.data.outcome[i]")
     if isinstance(data, DataBin):
-        return Shots(_data_bin(data), {}, "data.outcome[i]")
+        named: Registers = [item for item in data.items() if isinstance(item[1], BitArray)]
+        return Shots(named, {}, "data.outcome[i]")
     if isinstance(data, BitArray):
         return Shots([(None, data)])
     if isinstance(data, Result):
@@ -187,10 +188,6 @@ def _check_single(count: int, way_out: str) -> None:
         raise ValueError(f"data holds the results of {count} circuits; pass one, as {way_out}.")
 
 
-def _data_bin(data: DataBin) -> Registers:
-    return [(name, bits) for name, bits in data.items() if isinstance(bits, BitArray)]
-
-
 def _executor_result(result: Any) -> Shots:
     """Read the result of IBM's Executor, where metadata travels apart from the circuit."""
     _check_single(len(result), "data[i]")
@@ -222,9 +219,8 @@ def _result(result: Result) -> Shots:
             for name, (start, end) in zip(names, spans, strict=True)
             if start < end
         ]
-    return Shots(
-        registers, header.get("metadata") or data.get("metadata") or {}, "data.get_counts(i)"
-    )
+    metadata = header.get("metadata") or data.get("metadata") or {}
+    return Shots(registers, metadata, "data.get_counts(i)")
 
 
 def _experiments(result: Result) -> list[dict[str, Any]]:
@@ -279,15 +275,10 @@ def _counts_of(data: Mapping[Any, Any]) -> list[Any]:
     return list(np.where(np.abs(counts - counts.round()) < 1e-6, counts.round(), counts))
 
 
-def _is_count(count: Any) -> bool:
-    return isinstance(count, numbers.Real) and 0 <= float(count) < np.inf and not float(count) % 1
-
-
 def _as_strings(keys: list[Any], clbits: Any) -> list[Any]:
     """Write integer or hexadecimal keys as bit strings, which needs the user to name the bits."""
-    if not keys or not all(
-        isinstance(key, numbers.Integral) or str(key).startswith("0x") for key in keys
-    ):
+    numbered = (isinstance(key, numbers.Integral) or str(key).startswith("0x") for key in keys)
+    if not keys or not all(numbered):
         return keys
     if clbits is None or isinstance(clbits, str | ClassicalRegister):
         raise ValueError(
@@ -301,7 +292,7 @@ def _as_strings(keys: list[Any], clbits: Any) -> list[Any]:
 
 def _from_strings(keys: list[Any], counts: list[Any], names: Sequence[str]) -> Registers:
     """Read the keys of counts: bit strings with a space between registers."""
-    if not all(_is_count(count) for count in counts):
+    if not all(isinstance(n, numbers.Real) and float(n) >= 0 and float(n) % 1 == 0 for n in counts):
         raise ValueError(
             "data has counts that are not whole numbers, as probabilities and mitigated counts "
             "are; pass the raw counts, since the confidence is that of a real shot."

@@ -167,10 +167,10 @@ def test_too_many_control_instructions(monkeypatch):
     with circuit.if_test((0, 1)):
         circuit.x(0)
     monkeypatch.setattr(ibm_rules, "_MAX_CONTROL_INSTRUCTIONS", 1 + 2 + 5 + 10 + 17 + 2)
-    ibm_rules.check_control_instructions(circuit)
+    ibm_rules.check_transpiled_job(circuit, 1, 0.0)
     circuit.rz(1, 0)
     with pytest.raises(ValueError, match="38 control instructions"):
-        ibm_rules.check_control_instructions(circuit)
+        ibm_rules.check_transpiled_job(circuit, 1, 0.0)
     monkeypatch.setattr(ibm_rules, "_MAX_CONTROL_INSTRUCTIONS", 400)
     with pytest.raises(ValueError, match="ask for less precision"):
         sampler_pub(phase_qpe(8), backend=MANILA)

@@ -118,6 +118,7 @@ def test_waiting_qubits_decay_on_kingston(kingston):
     assert misses(estimate, phase=0.0) < 50  # the system has fallen to |0⟩
 
 
+@pytest.mark.slow
 def test_eight_bits_on_kingston(kingston):
     qpe, shots = phase_qpe(8, max_control_qubits=2), 2000
     circuit, _, _ = sampler_pub(qpe, shots=shots, backend=kingston, seed=1)

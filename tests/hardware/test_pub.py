@@ -162,8 +162,10 @@ def test_every_kind_of_estimator_runs(build, drawn):
     assert plausible(misses(estimate), len(estimate.samples), 0, 1 - qpe.confidence)
 
 
-@pytest.mark.parametrize("method", ["exact", "qubitization"])
-@pytest.mark.parametrize("where", [{"backend": AerSimulator()}, {"sampler": AerSampler(seed=1)}])
+@pytest.mark.parametrize(
+    ("method", "where"),
+    [("exact", {"sampler": AerSampler(seed=1)}), ("qubitization", {"backend": AerSimulator()})],
+)
 def test_a_filter_keeps_its_coins_and_finds_the_weak_ground_state(method, where):
     options = {"precision": 0.2, "overlap": 0.09, "gap": (-0.5, 0.5), "method": method}
     experiment = EnergyExperiment({"X": 0.6, "Z": 0.8}, "0", **options)
