@@ -52,7 +52,7 @@ def _build(
     except ValueError as error:
         raise ValueError(
             f"precision={precision:g} at confidence={confidence} is out of reach; pass a larger "
-            "precision or a lower confidence."
+            "precision or a lower confidence. Only coherent=True goes past about 1 - 1e-7."
         ) from error
     asked = None if at_most is None else precision
     attach_energy_rule(qpe, EnergyRule(values, confidence, quantity=quantity, precision=asked))

@@ -184,7 +184,9 @@ def estimate_energy(
             dimension may have several odd digits, and the lowest shot is charged for one tail only.
         gap: A promise (low, high), with ``overlap``: the ground-state energy is at or below low,
             and every other level that the trial state touches is at or above high. Cheap passes
-            then filter the state, and one shot is enough. The circuit has a loop.
+            then filter the state, and one shot is enough. The circuit has a loop. If a walk rounds
+            its coefficients, the promise must cover every level that the rounding can reach, of any
+            total spin.
         progress: Whether to show a status line once the work has taken a few seconds.
 
     Returns:

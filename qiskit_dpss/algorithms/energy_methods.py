@@ -248,7 +248,8 @@ def _qubitization(problem: Problem) -> Encoding:
     reach = math.pi / 2 if problem.gap else min(flat, _MAX_REACH * half_width)
     overlap = problem.overlap
     if problem.gap and overlap and walk.error:
-        # Rounding turns the ground state by at most this angle, by Davis and Kahan's theorem.
+        # If the gap holds for every level that rounding can reach, it turns the ground state by at
+        # most this angle, by Davis and Kahan's theorem.
         apart = max(problem.gap[1] - problem.gap[0] - walk.error, walk.error)
         angle = math.acos(math.sqrt(overlap)) + math.asin(walk.error / apart)
         if (overlap := max(math.cos(angle), 0) ** 2) < limits.MIN_OVERLAP:

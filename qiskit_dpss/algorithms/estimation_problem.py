@@ -12,7 +12,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 
-from qiskit_dpss import checks
+from qiskit_dpss import checks, limits
 from qiskit_dpss.algorithms.amplitude import estimate_amplitude
 from qiskit_dpss.checks import SeedLike
 from qiskit_dpss.inputs.intake import take_in
@@ -74,7 +74,7 @@ class DPSSAmplitudeEstimation:
     ) -> None:
         self._options: dict[str, Any] = {
             "precision": checks.positive("epsilon_target", epsilon_target),
-            "confidence": 1 - checks.between("alpha", checks.positive("alpha", alpha), 0, 1),
+            "confidence": 1 - checks.between("alpha", alpha, limits.MIN_DELTA, 1),
             "sampler": sampler,
             "backend": backend,
             "seed": checks.seed(seed),
@@ -139,9 +139,10 @@ def _marked(problem: Any) -> tuple[QuantumCircuit, list[int]]:
         )
     strings = [format(value, f"0{len(qubits)}b") for value in range(2 ** len(qubits))]
     good = [bits for bits in strings if problem.is_good_state(bits)]
-    if good == strings[-1:]:
+    if good == strings[-1:] or len(set(qubits)) < len(qubits):  # a repeat is refused later
         return state, qubits
     plain = take_in("state_preparation", state, resets=True).circuit()
+    qubits = [checks.integer("objective_qubits", at, 0, plain.num_qubits - 1) for at in qubits]
     flagged = QuantumCircuit(plain.num_qubits + 1).compose(plain)
     for bits in good:
         flagged.mcx(qubits, plain.num_qubits, ctrl_state=bits)

@@ -82,6 +82,12 @@ def test_bad_input():
         DPSSAmplitudeEstimation(0.01, 5)
     with pytest.raises(TypeError, match="pass an EstimationProblem"):
         estimated(coins(0.3))
+    for qubits in ([0, 1], [0, 0]):
+        problem = SimpleNamespace(
+            state_preparation=coins(0.3), objective_qubits=qubits, is_good_state="01".__eq__
+        )
+        with pytest.raises(ValueError, match="objective_qubits"):
+            estimated(problem)
     with pytest.raises(ValueError, match="at_most=2"):
         estimate_amplitude("1", 0, precision=0.1, at_most=2)
 
@@ -127,3 +133,10 @@ def test_a_false_bound_leaves_the_interval_true_and_says_that_it_is_wider():
     assert holds(result.interval, 0.5)
     assert result.half_width > 1e-3
     assert "wider" in str(result)
+
+
+def test_a_confidence_past_three_control_qubits_is_reached_as_advised():
+    target = {"precision": 0.1, "confidence": 1 - 1e-10}
+    with pytest.raises(ValueError, match="coherent=True"):
+        AmplitudeExperiment("1", 0, **target)
+    assert AmplitudeExperiment("1", 0, coherent=True, **target).circuit.confidence == 1 - 1e-10

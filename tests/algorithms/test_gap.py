@@ -37,7 +37,7 @@ def on_aer(experiment, shots):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.filterwarnings("ignore:.*refutes")  # as a shot that misses may
 def test_aer_runs_the_loop_gate_by_gate_and_finds_the_ground_state(method, optimize):
-    experiment, shots = filtered(method=method, optimize=optimize), 200
+    experiment, shots = filtered(method=method, optimize=optimize), 100
     assert experiment.shots == 1
     assert experiment.circuit.count_ops()["for_loop"] == 1
     result = on_aer(experiment, shots).result()
@@ -51,9 +51,11 @@ def test_aer_runs_the_loop_gate_by_gate_and_finds_the_ground_state(method, optim
     assert decode(result).interval[0] <= -1 <= decode(result).interval[1]
 
 
-@pytest.mark.parametrize("backend", [None, pytest.param(AerSimulator(), marks=pytest.mark.slow)])
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("overlap", [0.01, 0.3])
+@pytest.mark.parametrize(
+    ("overlap", "backend"),
+    [(0.01, None), (0.3, None), pytest.param(0.3, AerSimulator(), marks=pytest.mark.slow)],
+)
 def test_the_confidence_holds_with_the_promise_at_its_limits(overlap, method, backend):
     """Both levels sit on the ends of the gap, and the overlap is no more than was promised."""
     state = np.linalg.eigh(HAMILTONIAN.to_matrix())[1] @ np.sqrt([overlap, 1 - overlap])

@@ -85,7 +85,7 @@ OPTIONS = [
         "larger half_width",
         {"half_width": 1e-12},
     ),
-    (recycled, {"dimension": 701}, "640 and 768", {"dimension": 640}),
+    (recycled, {"dimension": 701}, "700 and 720", {"dimension": 700}),
     (recycled, {"num_bits": 6, "max_control_qubits": 1}, "qubits=2", {"max_control_qubits": 2}),
     (
         recycled,
