@@ -75,7 +75,11 @@ def ours():
     def build(phase):
         unitary, state = inputs(phase)
         return SemiClassicalQPE(
-            unitary, confidence=CONFIDENCE, half_width=HALF_WIDTH, state_preparation=state
+            unitary,
+            confidence=CONFIDENCE,
+            half_width=HALF_WIDTH,
+            state_preparation=state,
+            optimize="queries",
         )
 
     def sample(shots):
@@ -84,7 +88,15 @@ def ours():
 
     qpe = build(0)
     miss, phase = worst_phase(qpe.outcome_distribution, qpe.num_outcomes)
-    return row("`SemiClassicalQPE`", qpe.num_qubits, qpe.num_queries, miss, phase, sample, SHOTS)
+    return row(
+        '`SemiClassicalQPE`, `optimize="queries"`',
+        qpe.num_qubits,
+        qpe.num_queries,
+        miss,
+        phase,
+        sample,
+        SHOTS,
+    )
 
 
 def textbook():

@@ -17,7 +17,7 @@ def timed(function, repeats=1):
     return result, min(times)
 
 
-def _peak_megabytes():
+def peak_megabytes():
     status = Path("/proc/self/status")
     if status.exists():  # On Linux, getrusage would report the parent's peak too.
         return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3
@@ -26,9 +26,9 @@ def _peak_megabytes():
 
 
 def _measure(function, arguments, repeats):
-    before = _peak_megabytes()
+    before = peak_megabytes()
     seconds = timed(lambda: function(*arguments), repeats)[1]
-    return seconds, _peak_megabytes() - before
+    return seconds, peak_megabytes() - before
 
 
 def isolated(function, *arguments, repeats=1):

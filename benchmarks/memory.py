@@ -2,8 +2,7 @@
 
 import multiprocessing
 
-from measure import _peak_megabytes as peak_megabytes
-from measure import print_table
+from measure import peak_megabytes, print_table
 from molecules import molecule
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import SparsePauliOp, random_statevector

@@ -14,6 +14,7 @@ result = estimate_energy(
     confidence=0.99,
     overlap=0.9,
     spectrum="sector",
+    optimize="queries",
     seed=1,
 )
 print(result)
