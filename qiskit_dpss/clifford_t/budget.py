@@ -11,16 +11,23 @@ for the error that the remaining rotations cannot undo.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from qiskit_dpss.clifford_t.errors import StateErrors
 from qiskit_dpss.clifford_t.lowering import Program
-from qiskit_dpss.clifford_t.rotations import candidates, gridsynth, mixed_fallback
-from qiskit_dpss.clifford_t.rotations.approximation import Approximation
-from qiskit_dpss.clifford_t.rotations.candidates import Candidates
-from qiskit_dpss.clifford_t.state_error import StateErrors
+from qiskit_dpss.clifford_t.rotations import gridsynth, mixed_fallback
+from qiskit_dpss.clifford_t.rotations.approximation import (
+    T_POWERS,
+    Approximation,
+    Word,
+    matrix,
+    simplified,
+    t_gates,
+)
+from qiskit_dpss.gates import elementary
 
 #: The least infidelity that may be asked for. The overlap is computed to well below it.
 MIN_INFIDELITY = 1e-15
@@ -41,21 +48,21 @@ _MAX_TRIALS = 16
 #: A proposal: its T count, its modelled infidelity, and a candidate's row for each rotation.
 _Proposal = tuple[float, float, tuple[int, ...]]
 
+#: Calls to gridsynth for one circuit, unless that leaves too few for each rotation.
+_GRIDSYNTH_CALLS = 2000
+
+#: Most candidates kept for one rotation.
+_MAX_CANDIDATES = 2400
+
 
 def infidelity(program: Program, chosen: Sequence[Approximation]) -> float | None:
     """The infidelity of the built state from the source's, or ``None`` if it is out of reach."""
     if not program.is_unitary:
         return None
-    errors = StateErrors.of(program)
+    errors = StateErrors(program)
     if not errors.is_affordable(any(item.correction is not None for item in chosen)):
         return None
     return min(1.0, (math.sqrt(errors.infidelity(chosen)) + program.error / 2) ** 2)
-
-
-def stray_phase(program: Program, chosen: Sequence[Approximation]) -> float:
-    """The global phase that the errors give the state, or 0 if it is out of reach."""
-    errors = StateErrors.of(program)
-    return errors.phase(chosen) if errors.is_affordable(fallbacks=False) else 0.0
 
 
 def choose(program: Program, max_infidelity: float, fallbacks: bool) -> list[Approximation]:
@@ -63,16 +70,15 @@ def choose(program: Program, max_infidelity: float, fallbacks: bool) -> list[App
     # The square root of the infidelity obeys the triangle inequality.
     reach = math.sqrt(max_infidelity) - program.error / 2
     angles = [rotation.angle for rotation in program.rotations()]
-    if reach < gridsynth.MIN_EPSILON * max(1, len(angles)):
-        least = (program.error / 2 + gridsynth.MIN_EPSILON * max(1, len(angles))) ** 2
+    if reach < (finest := gridsynth.MIN_EPSILON * max(1, len(angles))):
         raise ValueError(
             f"max_infidelity={max_infidelity} is below the error of breaking this circuit into "
-            f"rotations; pass at least {1.1 * least:.2g}."
+            f"rotations; pass at least {1.1 * (program.error / 2 + finest) ** 2:.2g}."
         )
     nearest = [gridsynth.rounded(angle) for angle in angles]
     if sum(item.diamond_error for item in nearest) <= 2 * reach:
         return nearest
-    errors, budget = StateErrors.of(program), reach**2
+    errors, budget = StateErrors(program), reach**2
     if errors.is_affordable(fallbacks):
         return _verified(errors, angles, budget, fallbacks)
     options = [_uniform(angles, 2 * reach / len(angles), fallbacks)]
@@ -115,11 +121,10 @@ def _searched(
 ) -> list[Approximation] | None:
     """The cheapest proposal of the beam search that meets the budget when computed exactly."""
     error = math.sqrt(budget / len(angles))
-    options = candidates.gridsynth_candidates(angles, error)
+    options = gridsynth_candidates(angles, error)
     if fallbacks:
         options = [
-            candidates.with_fallbacks(item, angle, error)
-            for item, angle in zip(options, angles, strict=True)
+            with_fallbacks(item, angle, error) for item, angle in zip(options, angles, strict=True)
         ]
     limit, trials = 1.02 * budget, 0
     for _, modelled, rows in sorted(set(_proposals(errors, options, budget))):
@@ -142,50 +147,27 @@ def _proposals(
 ) -> Iterator[_Proposal]:
     """Search at prices that steer the modelled infidelity towards the budget and below it."""
     blocks = list(errors.metrics())
+    places = np.argsort(np.concatenate([block for block, _ in blocks]))
     width = min(128, max(8, _BEAM_WORK // len(options)))
     for stiffness in _STIFFNESSES:
         # A rotation costs 1.5 T gates for each halving of its share of the infidelity.
         price = 1.5 / math.log(2) * len(options) / budget
         for step in range(_PRICE_STEPS):
             found = [
-                search([options[i] for i in block], metric, price, stiffness, width)
+                _beam([options[i] for i in block], metric, price, stiffness, width)
                 for block, metric in blocks
             ]
-            yield from _combined([block for block, _ in blocks], found, price)
-            reached = sum(choices.infidelities[choices.best(price)] for choices in found)
+            best = [min(ways, key=lambda way: way[0] + price * way[1]) for ways in found]
+            for last in found[-1]:  # Each way for the last block, with the best for the others.
+                costs, losses, rows = zip(*best[:-1], last, strict=True)
+                yield sum(costs), sum(losses), tuple(np.concatenate(rows)[places].tolist())
+            reached = sum(loss for _, loss, _ in best)
             price *= float(np.clip(reached / (budget * (1 - 0.1 * step)), 0.5, 4))
 
 
-def _combined(blocks: list[list[int]], found: list[Choices], price: float) -> Iterator[_Proposal]:
-    """The best choice of each earlier block, with each choice of the last."""
-    rows = np.zeros(sum(map(len, blocks)), dtype=int)
-    cost = loss = 0.0
-    for block, choices in zip(blocks[:-1], found[:-1], strict=True):
-        best = choices.best(price)
-        rows[block] = choices.rows[best]
-        cost, loss = cost + choices.costs[best], loss + choices.infidelities[best]
-    last = found[-1]
-    for picks, extra_cost, extra_loss in zip(last.rows, last.costs, last.infidelities, strict=True):
-        rows[blocks[-1]] = picks
-        yield float(cost + extra_cost), float(loss + extra_loss), tuple(rows.tolist())
-
-
-@dataclass(frozen=True)
-class Choices:
-    """Ways to pick one candidate for each rotation, with a row for each way."""
-
-    rows: np.ndarray
-    costs: np.ndarray
-    infidelities: np.ndarray
-
-    def best(self, price: float) -> int:
-        """The way with the least T count + ``price`` × infidelity."""
-        return int(np.argmin(self.costs + price * self.infidelities))
-
-
-def search(
+def _beam(
     candidates: Sequence[Candidates], metric: np.ndarray, price: float, stiffness: float, width: int
-) -> Choices:
+) -> list[_Proposal]:
     """Keep the ``width`` best partial choices from each rotation to the next.
 
     ``stiffness`` is added to the metric of the rotations still to come. The lower it is, the more
@@ -207,7 +189,7 @@ def search(
         scores, costs = totals[parents, picks], costs[parents] + options.costs[picks]
         offsets = offsets[parents] + options.errors[picks] @ factor[:, own].T
         rows = np.column_stack([rows[parents], picks])
-    return Choices(rows, costs, (scores - costs) / price)
+    return list(zip(costs, (scores - costs) / price, map(tuple, rows), strict=True))
 
 
 def _squares(vectors: np.ndarray) -> np.ndarray:
@@ -224,3 +206,114 @@ def _smallest(table: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     pool = np.sort(np.argpartition(values, limit - 1)[:limit])
     _, distinct = np.unique(values[pool].round(6), return_index=True)
     return np.divmod(pool[distinct[:count]], table.shape[1])
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Approximations of one rotation, from coarse to fine, as arrays with a row for each."""
+
+    #: The expected T counts, or a little more.
+    costs: np.ndarray
+    #: The mean error vectors, and the mean squared distance of a fallback's outcomes from those.
+    errors: np.ndarray
+    scatter: np.ndarray
+    #: Gives the gates of a row.
+    build: Callable[[int], Approximation]
+
+
+def gridsynth_candidates(angles: Sequence[float], error: float) -> list[Candidates]:
+    """Ancilla-free candidates for rotations that can each afford an error of about ``error``.
+
+    Every word is offered to every rotation. Two rotations whose angles nearly cancel can then
+    take a coarse word and its inverse, whose errors cancel too.
+    """
+    folded = sorted({abs(elementary.nearest_eighth(angle)[1]) for angle in angles})
+    requests = _requests(error, max(3, _GRIDSYNTH_CALLS // len(folded)))
+    found = [
+        gridsynth.raw_word(angle + shift, epsilon)
+        for angle in folded
+        for shift, epsilon in requests
+    ]
+    pool = _Pool(dict.fromkeys([(), *found]))
+    offers = {angle: pool.offer(angle, _max_error(error)) for angle in set(angles)}
+    return [offers[angle] for angle in angles]
+
+
+def with_fallbacks(candidates: Candidates, angle: float, error: float) -> Candidates:
+    """Add fallback circuits from Qualtran, each with corrections from coarse to fine."""
+    # Qualtran spends most of its time on each new epsilon, so all rotations share a few.
+    middle = round(math.log2(2 * error))
+    extra = []
+    for epsilon in (2.0**k for k in range(middle, middle + 3)):
+        extra += mixed_fallback.unmixed(angle, epsilon, [error * 2**k for k in range(5)])
+    means = [sum(o.probability * o.error for o in item.outcomes) for item in extra]
+    squares = [sum(o.probability * o.size**2 for o in item.outcomes) for item in extra]
+    errors, count = np.array(means).reshape(-1, 3), len(candidates.costs)
+    return Candidates(
+        np.append(candidates.costs, [item.expected_t_count for item in extra]),
+        np.concatenate([candidates.errors, errors]),
+        np.append(candidates.scatter, squares - _squares(errors)),
+        lambda row: candidates.build(row) if row < count else extra[row - count],
+    )
+
+
+def _max_error(error: float) -> float:
+    """Coarse errors cancel only to first order, so their squares must stay near ``error``."""
+    return max(4 * error, 1.3 * math.sqrt(error))
+
+
+def _requests(error: float, count: int) -> list[tuple[float, float]]:
+    """Up to ``count`` pairs of a shift of the angle and an epsilon, the most useful first."""
+    levels = [level for level in range(-1, 8) if error * 2**level <= _max_error(error)]
+    shifts = [0, *(sign * k for k in range(1, 8) for sign in (1, -1))]
+    pairs = [(shift, level) for shift in shifts for level in levels]
+    pairs.sort(key=lambda pair: abs(pair[0]) + abs(pair[1]))
+    scales = [(shift, min(0.5, 2 * error * 2**level)) for shift, level in pairs[:count]]
+    return [(0.7 * shift * epsilon, epsilon) for shift, epsilon in scales]
+
+
+def _core(word: Word) -> Word:
+    """The word less a T at either end where it has one, so that further T gates never cancel."""
+    options = (word, ("t", *word), (*word, "t"), ("t", *word, "t"))
+    return min(map(simplified, options), key=t_gates)
+
+
+class _Pool:
+    """Nearly diagonal words, by their first columns (u, w).
+
+    Row 4i + m is word i, transposed if bit 0 of m is set and conjugated by X if bit 1 is.
+    """
+
+    def __init__(self, found: Iterable[Word]) -> None:
+        self.cores = list(dict.fromkeys(map(_core, found)))
+        matrices = np.array([matrix(core) for core in self.cores])
+        u, w = matrices[:, :, 0].T / np.sqrt(np.linalg.det(matrices))
+        self.costs = np.repeat([t_gates(core) for core in self.cores], 4)
+        self.u = np.column_stack([u, u, u.conj(), u.conj()]).ravel()
+        self.w = np.column_stack([w, -w.conj(), -w.conj(), w]).ravel()
+
+    def offer(self, angle: float, max_error: float) -> Candidates:
+        """Each row between two powers of T, which fit it to ``angle`` and turn its error."""
+        excess = -2 * np.angle(self.u) - angle
+        eighths = np.rint(-excess / (math.pi / 4)).astype(int)
+        excess += eighths * (math.pi / 4)
+        axial = np.abs(self.u) * np.sin(excess / 2)
+        size = np.hypot(axial, np.abs(self.w))
+        # Keep the rows that are cheapest for their accuracy, at three T gates a halving.
+        near = np.flatnonzero(size <= max(max_error, size.min()))
+        merit = self.costs[near] + 3 * np.log2(size[near] + 1e-300)
+        near = near[np.argsort(merit, kind="stable")[: _MAX_CANDIDATES // 8]]
+        rows, after = np.repeat(near, 8), np.tile(np.arange(8), len(near))
+        before = eighths[rows] - after
+        across = self.w[rows] * np.exp(1j * ((after - before) * math.pi / 8 + angle / 2))
+        errors = np.column_stack([-across.imag, across.real, axial[rows]])
+
+        def build(i: int) -> Approximation:
+            core = self.cores[rows[i] // 4]
+            core = core[::-1] if rows[i] & 1 else core  # Every letter is ± its own transpose.
+            middle = ("x", *core, "x") if rows[i] & 2 else core
+            word = T_POWERS[before[i] % 8] + middle + T_POWERS[after[i]]
+            return Approximation(angle, simplified(word))
+
+        costs = self.costs[rows] + before % 2 + after % 2
+        return Candidates(costs.astype(float), errors, np.zeros(len(rows)), build)

@@ -11,9 +11,9 @@ from qiskit.circuit import QuantumCircuit
 from qiskit_dpss.checks import SeedLike
 from qiskit_dpss.circuits.estimator import PhaseEstimator, revise, synthesised
 from qiskit_dpss.circuits.record import record_of
-from qiskit_dpss.clifford_t import diamond, guarantees, plan, slack
-from qiskit_dpss.clifford_t.ledger import Original
-from qiskit_dpss.clifford_t.plan import Accuracy, SynthesisPlan
+from qiskit_dpss.clifford_t import guarantees, plan, slack
+from qiskit_dpss.clifford_t.errors import MAX_DISTANCE
+from qiskit_dpss.clifford_t.plan import Accuracy, Original, SynthesisPlan
 from qiskit_dpss.gates import elementary
 from qiskit_dpss.gates.nesting import check_written_size, unrolled_size
 from qiskit_dpss.results.decoder import Decoder
@@ -109,7 +109,7 @@ def to_clifford_t(
         >>> built.confidence >= 0.9, built.metadata["clifford_t"]["max_t_count"] < 200
         (True, True)
     """
-    accuracy = Accuracy.of(confidence, epsilon, max_infidelity, method, seed)
+    accuracy = Accuracy(confidence, epsilon, max_infidelity, method, seed)
     original = Original.of(elementary.check_circuit(circuit), to_write=True)
     accuracy.check(circuit)
     if is_done(original, accuracy) and accuracy.is_set:
@@ -147,9 +147,9 @@ def make_plan(original: Original, accuracy: Accuracy, *, to_write: bool) -> Synt
         blueprint = original.blueprint or record_of(original.circuit)  # which refuses the edit
         return slack.for_confidence(original, blueprint, accuracy.confidence)
     if accuracy.epsilon is not None:
-        return plan.for_epsilon(original, accuracy.epsilon, accuracy, to_write)
+        return plan.for_epsilon(original, accuracy, to_write)
     if accuracy.max_infidelity is not None:
-        return plan.for_infidelity(original, accuracy.max_infidelity, accuracy)
+        return plan.for_infidelity(original, accuracy)
     raise ValueError(
         "epsilon=None and max_infidelity=None leave the accuracy open; pass epsilon for each "
         "rotation, max_infidelity for the state that the circuit prepares, or confidence for "
@@ -161,6 +161,6 @@ def summary_of(found: SynthesisPlan, circuit: QuantumCircuit) -> dict[str, Any]:
     """Add the error of an earlier synthesis, which decoders still need, to each diamond error."""
     earlier = circuit.metadata.get("clifford_t", {}).get("diamond_error", 0.0)
     return {
-        key: min(value + earlier, diamond.MAX_DISTANCE) if key.endswith("diamond_error") else value
+        key: min(value + earlier, MAX_DISTANCE) if key.endswith("diamond_error") else value
         for key, value in found.summary.items()
     }

@@ -87,7 +87,6 @@ class Tally:
 
     @property
     def num_rotations(self) -> int:
-        """The number of rotations by anything but a multiple of π/4."""
         return sum(self.rotations.values())
 
 
@@ -128,7 +127,6 @@ def _borrowing_mcx(controls: int, state: int, chain: bool) -> Gate:
 
 
 def is_jump(operation: Any) -> bool:
-    """Say whether an operation is a ``break`` or a ``continue``."""
     return isinstance(operation, BreakLoopOp | ContinueLoopOp)
 
 
@@ -157,35 +155,26 @@ def definition_error(operation: Any, definition: QuantumCircuit) -> float:
 
     Qiskit's decompositions round a nearly special matrix to the special one, which can cost 1e-5.
     """
+    width = operation.num_qubits
     if isinstance(operation, StatePreparation):
-        return _preparation_error(operation, definition)
-    target = _given_matrix(operation)
-    if target is None:
+        given = operation.params
+        if operation.name != "state_preparation" or len(given) != 2**width:
+            return 0.0  # Labels and inverses name no amplitudes.
+        target = np.array(given, dtype=complex) / np.linalg.norm(given)
+        state = Statevector(definition).data
+        return 2 * float(np.linalg.norm(state - np.vdot(target, state) * target))
+    if isinstance(operation, UnitaryGate):
+        target = operation.to_matrix()
+    elif isinstance(operation, DiagonalGate) and width <= limits.MAX_MATRIX_QUBITS:
+        target = np.diag(operation.params)
+    elif isinstance(operation, ControlledGate) and isinstance(operation.base_gate, UnitaryGate):
+        base = operation.base_gate.to_matrix()
+        active = np.diag(np.arange(2**operation.num_ctrl_qubits) == operation.ctrl_state)
+        target = np.eye(len(base) * len(active)) + np.kron(base - np.eye(len(base)), active)
+    else:
         return 0.0
     ratio = Operator(definition).data @ target.conj().T
     return unitary_distance(ratio * np.exp(-1j * np.angle(np.trace(ratio))) - np.eye(len(ratio)))
-
-
-def _given_matrix(operation: Any) -> np.ndarray | None:
-    if isinstance(operation, UnitaryGate):
-        return operation.to_matrix()
-    if isinstance(operation, DiagonalGate) and operation.num_qubits <= limits.MAX_MATRIX_QUBITS:
-        return np.diag(operation.params)
-    if isinstance(operation, ControlledGate) and isinstance(operation.base_gate, UnitaryGate):
-        base = operation.base_gate.to_matrix()
-        active = np.diag(np.arange(2**operation.num_ctrl_qubits) == operation.ctrl_state)
-        return np.eye(len(base) * len(active)) + np.kron(base - np.eye(len(base)), active)
-    return None
-
-
-def _preparation_error(operation: Any, definition: QuantumCircuit) -> float:
-    """The trace norm of the error in the state. Labels and inverses name no amplitudes."""
-    amplitudes = operation.params
-    if operation.name != "state_preparation" or len(amplitudes) != 2**operation.num_qubits:
-        return 0.0
-    target = np.array(amplitudes, dtype=complex) / np.linalg.norm(amplitudes)
-    state = Statevector(definition).data
-    return 2 * float(np.linalg.norm(state - np.vdot(target, state) * target))
 
 
 def tally(
@@ -351,8 +340,6 @@ def estimated_t_count(num_qubits: int, epsilon: float) -> float:
         >>> round(estimated_t_count(20, 2**-20), 2)
         4576.16
     """
-    num_qubits = checks.integer(
-        "num_qubits", num_qubits, MIN_FORMULA_QUBITS, limits.MAX_WINDOW_QUBITS
-    )
+    size = checks.integer("num_qubits", num_qubits, MIN_FORMULA_QUBITS, limits.MAX_WINDOW_QUBITS)
     epsilon = checks.between("epsilon", checks.positive("epsilon", epsilon), 0, 1)
-    return paper_rotations(num_qubits) * (4.86 - 0.53 * math.log2(epsilon))
+    return paper_rotations(size) * (4.86 - 0.53 * math.log2(epsilon))

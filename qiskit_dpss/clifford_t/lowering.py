@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from qiskit.circuit import (
@@ -25,14 +25,24 @@ from qiskit.circuit import (
     WhileLoopOp,
 )
 
+from qiskit_dpss.circuits.estimator import Part
 from qiskit_dpss.clifford_t import counting
 from qiskit_dpss.clifford_t.counting import Rotation
-from qiskit_dpss.clifford_t.rotations import gate_sequences
-from qiskit_dpss.clifford_t.rotations.approximation import Approximation
-from qiskit_dpss.clifford_t.rotations.gate_sequences import Word
+from qiskit_dpss.clifford_t.rotations.approximation import (
+    FRAMES,
+    GATES,
+    T_POWERS,
+    Approximation,
+    Word,
+    gate_matrix,
+    matrix,
+)
 from qiskit_dpss.gates import elementary, logical_and
 from qiskit_dpss.gates.nesting import Fold, loop_passes
 from qiskit_dpss.synthesis.staircase import rz
+
+#: The instructions of a circuit, in order, each after what it is for.
+Labelled: TypeAlias = list[tuple[Part, CircuitInstruction]]
 
 
 class Step(NamedTuple):
@@ -46,12 +56,10 @@ class Step(NamedTuple):
 
     @property
     def is_rotation(self) -> bool:
-        """Whether it must be approximated."""
         return isinstance(self.operation, Rotation)
 
     @property
     def uncomputes(self) -> bool:
-        """Whether it undoes an AND, which takes a measurement."""
         return isinstance(self.operation, logical_and.UncomputeAnd)
 
     @property
@@ -67,7 +75,6 @@ class Step(NamedTuple):
 
     @property
     def is_idle(self) -> bool:
-        """Whether it leaves the state alone."""
         return isinstance(self.operation, Barrier | Delay)
 
     @property
@@ -75,7 +82,7 @@ class Step(NamedTuple):
         """The exact unitary of a gate."""
         if self.is_rotation:
             return self.turned(rz(self.operation.angle))
-        return gate_sequences.gate_matrix(self.operation.name)
+        return gate_matrix(self.operation.name)
 
     def turned(self, matrix: np.ndarray) -> np.ndarray:
         """Bring an operator that was written for a z rotation to this rotation's frame."""
@@ -83,7 +90,7 @@ class Step(NamedTuple):
         return frame @ matrix @ frame.conj().T
 
 
-_FRAMES = {axis: gate_sequences.matrix(pair[1]) for axis, pair in gate_sequences.FRAMES.items()}
+_FRAMES = {axis: matrix(pair[1]) for axis, pair in FRAMES.items()}
 
 
 @dataclass(frozen=True)
@@ -96,7 +103,6 @@ class Program:
 
     @property
     def is_unitary(self) -> bool:
-        """Whether it holds no measurement, reset or control flow."""
         return all(step.is_gate or step.is_idle for step in self.steps)
 
     @property
@@ -186,9 +192,9 @@ def _rotation(name: str, axis: str, angle: float, qubits: tuple[int, ...]) -> Pr
     if elementary.exact_eighths(angle) is None:
         return Program((Step(Rotation(axis, angle), qubits),), phase)
     eighths, remainder = elementary.nearest_eighth(angle)
-    before, after = gate_sequences.FRAMES[axis]
-    word = before + gate_sequences.T_POWERS[eighths % 8] + after if eighths % 8 else ()
-    steps = tuple(Step(gate_sequences.GATES[letter], qubits) for letter in word)
+    before, after = FRAMES[axis]
+    word = before + T_POWERS[eighths % 8] + after if eighths % 8 else ()
+    steps = tuple(Step(GATES[letter], qubits) for letter in word)
     return Program(steps, phase - eighths * math.pi / 8, abs(remainder))
 
 
@@ -267,7 +273,7 @@ def _rotate(circuit: QuantumCircuit, qubit: Qubit, axis: str, approximation: App
     def play(word: Word) -> None:
         circuit.compose(word_circuit(word), [qubit], inplace=True, copy=False)
 
-    before, after = gate_sequences.FRAMES[axis]
+    before, after = FRAMES[axis]
     circuit.global_phase -= approximation.outcomes[0].phase
     if approximation.correction is None:
         play(before + approximation.word + after)

@@ -2,43 +2,180 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, QuantumCircuit
 
 from qiskit_dpss import checks, limits
-from qiskit_dpss.circuits.estimator import Blueprint, PhaseEstimator
-from qiskit_dpss.clifford_t import budget, diamond, guarantees, lowering
-from qiskit_dpss.clifford_t.ledger import Ledger, Original
-from qiskit_dpss.clifford_t.lowering import Program
+from qiskit_dpss.circuits.estimator import Blueprint, Part, PhaseEstimator, labelled
+from qiskit_dpss.circuits.record import record_of
+from qiskit_dpss.clifford_t import budget, guarantees, lowering
+from qiskit_dpss.clifford_t.counting import Rotation, Tally, ends_early, tally
+from qiskit_dpss.clifford_t.errors import MAX_DISTANCE, StateErrors, diamond_error
+from qiskit_dpss.clifford_t.lowering import Labelled, Program
 from qiskit_dpss.clifford_t.rotations import gridsynth, mixed_fallback
-from qiskit_dpss.clifford_t.rotations.approximation import Approximation
+from qiskit_dpss.clifford_t.rotations.approximation import Approximation, Mixture
 from qiskit_dpss.clifford_t.window_gates import WindowGates
+from qiskit_dpss.gates.elementary import is_unbound
 from qiskit_dpss.gates.nesting import check_written_size, unrolled_size
+from qiskit_dpss.qubitization.walk import WalkPowers
 from qiskit_dpss.results.decoder import Decoder
+
+#: Each of these purposes has a section. All others belong to that of the readout.
+_SECTIONS = ("window", "state", "query", "filter", "synthesised", "added")
 
 #: A report follows up to this many gates one by one, in seconds, for a tighter diamond error.
 _MAX_QUICK_GATES = 2 * 10**5
 
 
 @dataclass(frozen=True)
+class Original:
+    """A circuit to convert or to count, with its record, which is slow to read."""
+
+    circuit: QuantumCircuit
+    #: ``None`` unless it is an estimator that was not edited.
+    blueprint: Blueprint | None = None
+    items: Labelled = field(default_factory=list)
+
+    @classmethod
+    def of(cls, circuit: QuantumCircuit, *, to_write: bool = False) -> Original:
+        """Read a circuit. Refuse one whose unitary was never broken into gates."""
+        found = cls(circuit)
+        if isinstance(circuit, PhaseEstimator):
+            with contextlib.suppress(ValueError):
+                found = cls(circuit, record_of(circuit), labelled(circuit))
+        if found.blueprint and found.blueprint.filter:  # Conversion forgets which loop it is.
+            for place, (part, item) in enumerate(found.items):
+                if ends_early(item.operation) and part.purpose != "state":
+                    found.items[place] = Part("filter"), item
+                    break
+        powers = found.blueprint and found.blueprint.powers
+        # A walk that has only its costs can still be counted.
+        if powers and (to_write or not isinstance(powers, WalkPowers)):
+            powers.check_has_gates()
+        return found
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """``metadata["clifford_t"]``, if the record shows that it describes these very gates."""
+        found = self.circuit.metadata.get("clifford_t", {})
+        converted = {part.purpose for part, _ in self.items} - {"filter"} == {"synthesised"}
+        return found if converted and "max_t_count" in found else {}
+
+    @property
+    def skipped(self) -> float:
+        """The share of a filter's passes that is expected not to run, at the least."""
+        plan = self.blueprint and self.blueprint.filter
+        return 1 - plan.mean_passes / plan.passes if plan else 0.0
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Each section's instructions with their counts. Nothing in it is unrolled."""
+
+    sections: dict[str, tuple[QuantumCircuit, Tally]]
+    #: What stands in for each rotation, once the ledger is priced.
+    table: dict[Rotation, Mixture] = field(default_factory=dict)
+    #: From then on, the counts of each section that has forks, with only their costliest bodies.
+    paths: dict[str, Tally] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, circuit: QuantumCircuit, items: Labelled | None = None) -> Ledger:
+        """Count some instructions of an estimator by section, or else a whole circuit as one."""
+        groups: dict[str, list[CircuitInstruction]] = {}
+        for part, item in items or ():
+            groups.setdefault(section_of(part), []).append(item)
+        parts = {name: lowering.blank(circuit, group) for name, group in groups.items()}
+        parts = {"synthesised": circuit} if items is None else parts
+        return cls({name: (part, tally(part, errors=True)) for name, part in parts.items()})
+
+    @functools.cached_property
+    def total(self) -> Tally:
+        return Tally.total((counts, 1) for _, counts in self.sections.values())
+
+    def only(self, *names: str) -> Ledger:
+        return replace(self, sections={k: v for k, v in self.sections.items() if k in names})
+
+    def without(self, *names: str) -> Ledger:
+        return self.only(*(name for name in self.sections if name not in names))
+
+    def priced(self, epsilon: float, fallbacks: bool = False) -> Ledger:
+        """Synthesise each distinct rotation."""
+
+        def mixture(kind: Rotation) -> Mixture:
+            if is_unbound(kind.angle):
+                raise ValueError(
+                    "circuit has an unbound parameter inside a gate's definition; bind it first."
+                )
+            if fallbacks and not kind.conditional:  # A body may hold no measurement.
+                return mixed_fallback.mixture(kind.angle, epsilon)
+            return Mixture((gridsynth.approximate(kind.angle, epsilon),))
+
+        table = {kind: mixture(kind) for kind in self.total.rotations}
+        paths = {
+            name: tally(circuit, price=lambda kind: table[kind].expected_t_count)
+            for name, (circuit, counts) in self.sections.items()
+            if counts.forks
+        }
+        return replace(self, table=table, paths=paths)
+
+    @property
+    def angle(self) -> float:
+        """The sum of the angles by which the gates can turn a state, with one pass of a loop."""
+        return self.total.error + math.fsum(
+            count * max(branch.turning for branch in self.table[kind].branches)
+            for kind, count in self.total.rotations.items()
+        )
+
+    @property
+    def written_size(self) -> int:
+        """About how many gates the synthesised circuit holds."""
+        return self.total.operations + sum(
+            count * max(branch.num_gates for branch in self.table[kind].branches)
+            for kind, count in self.total.rotations.items()
+        )
+
+    def means(self, skipped: float) -> dict[str, float]:
+        """Return each section's mean T count, if that share of a filter's passes is skipped."""
+        return {name: self.only(name).t_counts(skipped)[0] for name in self.sections}
+
+    def t_counts(
+        self, skipped: float, drawn: Iterable[Approximation] | None = None
+    ) -> tuple[float, int | None]:
+        """Return the mean and the most T gates, if that share of a filter's passes is skipped.
+
+        ``drawn`` stands in for the rotations outside conditionals. There is no most if a ``while``
+        loop may hold a T gate.
+        """
+        path = Tally.total(
+            (self.paths.get(n, counts), 1) for n, (_, counts) in self.sections.items()
+        )
+        parts: list[tuple[Mixture | Approximation, int]] = [(item, 1) for item in drawn or ()]
+        kinds = path.rotations.items()
+        parts += [(self.table[k], count) for k, count in kinds if drawn is None or k.conditional]
+        mean = path.t_gates + math.fsum(count * part.expected_t_count for part, count in parts)
+        most = path.t_gates + sum(count * part.max_t_count for part, count in parts)
+        if skipped and "filter" in self.sections:
+            mean -= skipped * self.only("filter").t_counts(0)[0]
+        return mean, None if path.looped_t_gates or path.looped_rotations else most
+
+
+def section_of(part: Part) -> str:
+    return part.purpose if part.purpose in _SECTIONS else "readout"
+
+
 class Accuracy:
     """The checked options of a synthesis. At most one of the first three is set."""
 
-    confidence: float | None
-    epsilon: float | None
-    max_infidelity: float | None
-    method: str
-    seed: int
-
-    @classmethod
-    def of(
-        cls, confidence: Any, epsilon: Any, max_infidelity: Any, method: Any, seed: Any
-    ) -> Accuracy:
-        """Check the options as a user gave them."""
+    def __init__(
+        self, confidence: Any, epsilon: Any, max_infidelity: Any, method: Any, seed: Any
+    ) -> None:
         named = {"confidence": confidence, "epsilon": epsilon, "max_infidelity": max_infidelity}
         given = [f"{name}={value}" for name, value in named.items() if value is not None]
         if len(given) > 1:
@@ -50,20 +187,13 @@ class Accuracy:
         if max_infidelity is not None:
             least = budget.MIN_INFIDELITY
             max_infidelity = checks.between("max_infidelity", max_infidelity, least, 1)
-        method = checks.choice("method", method, ("gridsynth", "mixed_fallback"))
+        self.confidence, self.epsilon, self.max_infidelity = confidence, epsilon, max_infidelity
+        self.is_set = bool(given)
+        self.method = checks.choice("method", method, ("gridsynth", "mixed_fallback"))
+        self.fallbacks = self.method == "mixed_fallback"
         if isinstance(seed := checks.seed(seed), np.random.Generator):
             seed = int(seed.integers(2**62))
-        return cls(confidence, epsilon, max_infidelity, method, seed or 0)
-
-    @property
-    def is_set(self) -> bool:
-        """Whether any accuracy was given."""
-        return (self.confidence, self.epsilon, self.max_infidelity) != (None, None, None)
-
-    @property
-    def fallbacks(self) -> bool:
-        """Whether rotations may use an ancilla and a measurement."""
-        return self.method == "mixed_fallback"
+        self.seed = seed or 0
 
     def check(self, circuit: QuantumCircuit) -> None:
         """Refuse a circuit that cannot be held to this accuracy, and a missing package."""
@@ -96,10 +226,10 @@ class SynthesisPlan:
     ledger: Ledger
     #: What goes into ``metadata["clifford_t"]``.
     summary: dict[str, Any]
+    #: The steps and their approximations. Without them, the ledger's table has one for each angle.
+    steps: tuple[Program, list[Approximation]] | None
     #: The mean T count of each section, where that is known.
     means: dict[str, float] = field(default_factory=dict)
-    #: The steps and their approximations. Without them, the ledger's table has one for each angle.
-    steps: tuple[Program, list[Approximation]] | None = None
     #: An estimator's decoder, and the infidelity of its window, after synthesis.
     decoder: Decoder | None = None
     infidelity: float = 0.0
@@ -114,35 +244,31 @@ class SynthesisPlan:
         return lowering.write(self.circuit, program, chosen)
 
 
-def for_epsilon(
-    original: Original, epsilon: float, accuracy: Accuracy, to_write: bool
-) -> SynthesisPlan:
+def for_epsilon(original: Original, accuracy: Accuracy, to_write: bool) -> SynthesisPlan:
     """Give every rotation the same error. A long circuit that is only counted is not flattened."""
     circuit, ledger = original.circuit, Ledger.of(original.circuit, original.items or None)
     if to_write:
         check_written_size(ledger.total.operations + ledger.total.num_rotations)
-    ledger = ledger.priced(epsilon, accuracy.fallbacks)
-    means = {} if accuracy.fallbacks else ledger.means(original.skipped)
+    ledger = ledger.priced(accuracy.epsilon, accuracy.fallbacks)
     # Which branches a seed draws is known only by drawing them all.
     most = limits.MAX_WRITTEN_GATES if accuracy.fallbacks else _MAX_QUICK_GATES
     if not to_write and (ledger.written_size > most or ledger.total.stated_toffolis):
-        error = diamond.MAX_DISTANCE if ledger.total.looped_rotations else 2 * ledger.angle
+        error = MAX_DISTANCE if ledger.total.looped_rotations else 2 * ledger.angle
         t_counts = ledger.t_counts(original.skipped)
         summary = summarised(accuracy.method, ledger.total.num_rotations, t_counts, error)
-        return _with_guarantees(SynthesisPlan(circuit, ledger, summary), original, accuracy, means)
+        return _with_guarantees(SynthesisPlan(circuit, ledger, summary, None), original, accuracy)
     check_written_size(ledger.written_size)
     program, rng = lowering.lower(circuit), np.random.default_rng(accuracy.seed)
     mixtures = [ledger.table[kind] for kind in program.rotations()]
     plan = _followed(original, ledger, program, [item.draw(rng) for item in mixtures], accuracy)
     if accuracy.fallbacks:
-        errors = [item.diamond_error for item in mixtures]
-        plan.summary["mixture_diamond_error"] = diamond.summed_error(program, errors)
-    return _with_guarantees(plan, original, accuracy, means)
+        plan.summary["mixture_diamond_error"] = diamond_error(program, mixtures)
+    return plan
 
 
-def for_infidelity(original: Original, limit: float, accuracy: Accuracy) -> SynthesisPlan:
+def for_infidelity(original: Original, accuracy: Accuracy) -> SynthesisPlan:
     """Choose the rotations' gates together, for the state that the circuit prepares."""
-    circuit = original.circuit
+    circuit, limit = original.circuit, accuracy.max_infidelity
     check_written_size(unrolled_size(circuit))
     ledger = Ledger.of(circuit)
     # A rotation takes over three gates for each halving of its share of the infidelity.
@@ -157,13 +283,12 @@ def for_infidelity(original: Original, limit: float, accuracy: Accuracy) -> Synt
         )
     chosen = budget.choose(program, limit, accuracy.fallbacks)
     check_written_size(exact + sum(item.num_gates for item in chosen))
-    program = replace(program, phase=program.phase - budget.stray_phase(program, chosen))
-    plan = _followed(original, ledger, program, chosen, accuracy)
-    return _with_guarantees(plan, original, accuracy, {})
+    program = replace(program, phase=program.phase - StateErrors(program).phase(chosen))
+    return _followed(original, ledger, program, chosen, accuracy)
 
 
 def summarised(
-    method: str, rotations: int, t_counts: tuple[float, int | None], diamond_error: float
+    method: str, rotations: int, t_counts: tuple[float, int | None], error: float
 ) -> dict[str, Any]:
     """Return the entries that every ``metadata["clifford_t"]`` has."""
     return {
@@ -171,7 +296,7 @@ def summarised(
         "rotations": rotations,
         "expected_t_count": t_counts[0],
         "max_t_count": t_counts[1],
-        "diamond_error": min(float(diamond_error), diamond.MAX_DISTANCE),
+        "diamond_error": min(float(error), MAX_DISTANCE),
         "infidelity": None,
     }
 
@@ -187,27 +312,28 @@ def _followed(
     kinds = zip(program.rotations(), chosen, strict=True)
     drawn = [item for kind, item in kinds if not kind.conditional]
     t_counts = ledger.t_counts(original.skipped, drawn)
-    error = diamond.diamond_error(program, chosen)
+    error = diamond_error(program, chosen)
     summary = summarised(accuracy.method, len(chosen), t_counts, error)
     summary["infidelity"] = budget.infidelity(program, chosen)
     if program.has_loop:
-        once = diamond.diamond_error(program, chosen, single_pass=True)
-        summary["single_pass_diamond_error"] = once
-    return SynthesisPlan(original.circuit, ledger, summary, steps=(program, chosen))
+        summary["single_pass_diamond_error"] = diamond_error(program, chosen, single_pass=True)
+    plan = SynthesisPlan(original.circuit, ledger, summary, (program, chosen))
+    return _with_guarantees(plan, original, accuracy)
 
 
-def _with_guarantees(
-    plan: SynthesisPlan, original: Original, accuracy: Accuracy, means: dict[str, float]
-) -> SynthesisPlan:
+def _with_guarantees(plan: SynthesisPlan, original: Original, accuracy: Accuracy) -> SynthesisPlan:
     """Add what the plan's diamond error leaves of an estimator's guarantees."""
     if (blueprint := original.blueprint) is None:
         return plan
     error, success = plan.summary["diamond_error"], blueprint.prepared.success_probability
-    if (epsilon := accuracy.epsilon) is None:
-        infidelity = guarantees.loosened(blueprint.infidelity, error / 2)
+    gates, means = None, {}
+    if accuracy.epsilon and not accuracy.fallbacks:
+        gates = WindowGates.of(original.circuit, original.items, blueprint.prepared)
+        means = plan.ledger.means(original.skipped)
+    if accuracy.epsilon:
+        infidelity = window_infidelity(blueprint, gates, plan.ledger, accuracy.epsilon)
     else:
-        gates = None if accuracy.fallbacks else WindowGates.of(original, blueprint.prepared)
-        infidelity = window_infidelity(blueprint, gates, plan.ledger, epsilon)
+        infidelity = guarantees.loosened(blueprint.infidelity, error / 2)
     decoder = guarantees.after_error(blueprint.decoder, error, success)
     return replace(plan, means=means, decoder=decoder, infidelity=infidelity)
 
@@ -218,8 +344,6 @@ def window_infidelity(
     """The window's infidelity at an error for each rotation, or a bound if it is not followed."""
     if gates is not None:
         return gates.infidelity([gridsynth.approximate(angle, epsilon) for angle in gates.angles])
-    angle, success = (
-        ledger.only("window", "synthesised").angle,
-        blueprint.prepared.success_probability,
-    )
+    angle = ledger.only("window", "synthesised").angle
+    success = blueprint.prepared.success_probability
     return guarantees.loosened(blueprint.infidelity, guarantees.amplified(angle, success))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
@@ -12,9 +12,9 @@ from qiskit_dpss import checks, limits
 from qiskit_dpss.checks import SeedLike
 from qiskit_dpss.circuits.estimator import Blueprint
 from qiskit_dpss.circuits.experiment import Experiment
-from qiskit_dpss.clifford_t import conversion, counting, diamond, guarantees, lowering
-from qiskit_dpss.clifford_t.ledger import Original
-from qiskit_dpss.clifford_t.plan import Accuracy
+from qiskit_dpss.clifford_t import conversion, counting, guarantees, lowering
+from qiskit_dpss.clifford_t.errors import MAX_DISTANCE
+from qiskit_dpss.clifford_t.plan import Accuracy, Original
 
 #: The field for each section of an estimator.
 _SPLIT = {
@@ -32,6 +32,11 @@ _TOTALS = (
     *("expected_t_count", "max_t_count", *_SPLIT.values(), "estimated_t_count"),
     *("stated_toffolis", "max_num_queries", "max_toffolis", "state_preparations"),
 )
+
+
+def _row(label: str, spec: str = ",", default: Any = None) -> Any:
+    """A field that is a row of the printed table, with its label and its format."""
+    return field(default=default, metadata={"label": label, "spec": spec})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,68 +95,45 @@ class CostReport:
         conditionals       0
     """
 
-    num_qubits: int
-    shots: int | None = None
-    num_queries: int | None = None
-    max_num_queries: int | None = None
-    state_preparations: float | None = None
-    rotations: int = 0
-    two_qubit_gates: int = 0
-    toffolis: int = 0
-    stated_toffolis: int | None = None
-    max_toffolis: int | None = None
-    exact_t_gates: int = 0
-    conditionals: int = 0
+    num_qubits: int = _row("qubits", default=MISSING)
+    shots: int | None = _row("shots, all counted below")
+    num_queries: int | None = _row("queries")
+    max_num_queries: int | None = _row("  on the costliest path")
+    state_preparations: float | None = _row("trial states prepared", ",.12g")
+    rotations: int = _row("rotations", default=0)
+    two_qubit_gates: int = _row("two-qubit gates", default=0)
+    toffolis: int = _row("Toffolis", default=0)
+    stated_toffolis: int | None = _row("  by your figure for a step")
+    max_toffolis: int | None = _row("  on the costliest path")
+    exact_t_gates: int = _row("exact T gates", default=0)
+    conditionals: int = _row("conditionals", default=0)
     method: str | None = None
-    expected_t_count: float | None = None
-    max_t_count: int | None = None
-    window_t_count: float | None = None
-    readout_t_count: float | None = None
-    trial_state_t_count: float | None = None
-    query_t_count: float | None = None
-    filter_t_count: float | None = None
-    other_t_count: float | None = None
-    confidence: float | None = None
+    expected_t_count: float | None = _row("T gates, whole circuit ({method})", ",.0f")
+    diamond_error: float | None = _row("  diamond error, at most", ".2e")
+    infidelity: float | None = _row("  infidelity", ".2e")
+    window_t_count: float | None = _row("  window", ",.0f")
+    readout_t_count: float | None = _row("  readout", ",.0f")
+    trial_state_t_count: float | None = _row("  trial state", ",.0f")
+    query_t_count: float | None = _row("  queries", ",.0f")
+    filter_t_count: float | None = _row("  filter", ",.0f")
+    other_t_count: float | None = _row("  appended gates", ",.0f")
+    max_t_count: int | None = _row("T gates, costliest path")
+    confidence: float | None = _row("confidence after synthesis", "")
     shot_confidence: float | None = None
-    diamond_error: float | None = None
-    infidelity: float | None = None
-    estimated_t_count: float | None = None
-    estimate_epsilon: float | None = None
+    estimated_t_count: float | None = _row("T gates, paper's formula (preparation only)", ",.0f")
+    estimate_epsilon: float | None = _row("  at epsilon", ".2e")
 
     def __str__(self) -> str:
-        error = None if self.shot_confidence else self.diamond_error
-        entries = [
-            ("qubits", self.num_qubits, ","),
-            ("shots, all counted below", self.shots, ","),
-            ("queries", self.num_queries, ","),
-            ("  on the costliest path", self.max_num_queries, ","),
-            (
-                "trial states prepared",
-                self.state_preparations and round(self.state_preparations, 2),
-                ",.12g",
-            ),
-            ("rotations", self.rotations, ","),
-            ("two-qubit gates", self.two_qubit_gates, ","),
-            ("Toffolis", self.toffolis, ","),
-            ("  by your figure for a step", self.stated_toffolis, ","),
-            ("  on the costliest path", self.max_toffolis, ","),
-            ("exact T gates", self.exact_t_gates, ","),
-            ("conditionals", self.conditionals, ","),
-            (f"T gates, whole circuit ({self.method})", self.expected_t_count, ",.0f"),
-            ("  diamond error, at most", error, ".2e"),
-            ("  infidelity", self.infidelity, ".2e"),
-            ("  window", self.window_t_count, ",.0f"),
-            ("  readout", self.readout_t_count, ",.0f"),
-            ("  trial state", self.trial_state_t_count, ",.0f"),
-            ("  queries", self.query_t_count, ",.0f"),
-            ("  filter", self.filter_t_count, ",.0f"),
-            ("  appended gates", self.other_t_count, ",.0f"),
-            ("T gates, costliest path", self.max_t_count, ","),
-            ("confidence after synthesis", _rounded_down(self.confidence), ""),
-            ("T gates, paper's formula (preparation only)", self.estimated_t_count, ",.0f"),
-            ("  at epsilon", self.estimate_epsilon, ".2e"),
+        shown = {
+            "state_preparations": self.state_preparations and round(self.state_preparations, 2),
+            "diamond_error": None if self.shot_confidence else self.diamond_error,
+            "confidence": _rounded_down(self.confidence),
+        }
+        rows = [
+            (row.metadata["label"].format(method=self.method), format(value, row.metadata["spec"]))
+            for row in fields(self)
+            if row.metadata and (value := shown.get(row.name, getattr(self, row.name))) is not None
         ]
-        rows = [(label, format(value, spec)) for label, value, spec in entries if value is not None]
         left, right = (max(map(len, column)) for column in zip(*rows, strict=True))
         return "\n".join(f"{label:<{left}}  {text:>{right}}" for label, text in rows)
 
@@ -222,22 +204,22 @@ def cost_report(
         >>> report.rotations, report.two_qubit_gates, report.toffolis
         (3, 2, 1)
     """
-    accuracy = Accuracy.of(confidence, epsilon, max_infidelity, method, seed)
+    accuracy = Accuracy(confidence, epsilon, max_infidelity, method, seed)
     if isinstance(circuit, QuantumCircuit):
         return _report(Original.of(circuit), None, accuracy)
-    if not (
-        isinstance(getattr(circuit, "circuit", None), QuantumCircuit) and hasattr(circuit, "shots")
-    ):
+    inner = getattr(circuit, "circuit", None)
+    if not (isinstance(inner, QuantumCircuit) and hasattr(circuit, "shots")):
         raise TypeError(
             f"circuit is a {type(circuit).__name__}; pass a QuantumCircuit, appending a lone gate "
             "to one first, or an experiment."
         )
     shots = checks.integer("shots", circuit.shots, 1, limits.MAX_SHOTS)
-    original = Original.of(circuit.circuit)
+    original = Original.of(inner)
     if original.blueprint is not None and not (epsilon or max_infidelity):
         decoder = original.blueprint.decoder
         wanted = accuracy.confidence or guarantees.default_confidence(decoder, shots)
-        accuracy = replace(accuracy, confidence=guarantees.shot_confidence(decoder, shots, wanted))
+        accuracy.confidence = guarantees.shot_confidence(decoder, shots, wanted)
+        accuracy.is_set = True
     once = _report(original, shots, accuracy)
     totals = {key: shots * each for key in _TOTALS if (each := getattr(once, key)) is not None}
     return replace(once, shots=shots, **totals)
@@ -255,14 +237,14 @@ def _report(original: Original, shots: int | None, accuracy: Accuracy) -> CostRe
     elif accuracy.is_set:
         plan = conversion.make_plan(original, accuracy, to_write=False)
         found, decoder = conversion.summary_of(plan, circuit) | _split(plan.means), plan.decoder
-        if accuracy.epsilon and not plan.steps and found["diamond_error"] == diamond.MAX_DISTANCE:
+        if accuracy.epsilon and not plan.steps and found["diamond_error"] == MAX_DISTANCE:
             del found["diamond_error"]  # The plain sum says nothing.
     elif not (counts["rotations"] or counts["looped_t_gates"]):
         found["max_t_count"] = counts["exact_t_gates"]
-    if decoder is not None:
-        found["confidence"] = (
-            guarantees.interval_confidence(decoder, shots) if shots else decoder.confidence
-        )
+    if decoder is not None and shots:
+        found["confidence"] = guarantees.interval_confidence(decoder, shots)
+    elif decoder is not None:
+        found["confidence"] = decoder.confidence
     found |= _estimated(circuit, accuracy) | counts | {"shot_confidence": accuracy.confidence}
     found |= {"num_qubits": circuit.num_qubits, "num_queries": _attribute(circuit, "num_queries")}
     if original.blueprint:

@@ -8,18 +8,25 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from qiskit.circuit import CircuitInstruction, ClassicalRegister, QuantumCircuit
+from qiskit.circuit import CircuitInstruction, QuantumCircuit
 
 from qiskit_dpss.circuits.estimator import Blueprint, Part
-from qiskit_dpss.clifford_t import budget, counting, diamond, lowering, switched_readout
+from qiskit_dpss.clifford_t import budget, counting, lowering, switched_readout
+from qiskit_dpss.clifford_t.errors import MAX_DISTANCE, diamond_error
 from qiskit_dpss.clifford_t.guarantees import after_angle, amplified, angle_of, confidence_of
-from qiskit_dpss.clifford_t.hit_bound import HitBound
-from qiskit_dpss.clifford_t.ledger import Labelled, Ledger, Original
-from qiskit_dpss.clifford_t.plan import SynthesisPlan, summarised, window_infidelity
-from qiskit_dpss.clifford_t.rotations import gate_sequences, gridsynth
-from qiskit_dpss.clifford_t.rotations.approximation import Approximation
+from qiskit_dpss.clifford_t.lowering import Labelled
+from qiskit_dpss.clifford_t.plan import (
+    Ledger,
+    Original,
+    SynthesisPlan,
+    section_of,
+    summarised,
+    window_infidelity,
+)
+from qiskit_dpss.clifford_t.rotations import gridsynth
+from qiskit_dpss.clifford_t.rotations.approximation import Approximation, t_gates
 from qiskit_dpss.clifford_t.switched_readout import Phases, Table
-from qiskit_dpss.clifford_t.window_gates import WindowGates
+from qiskit_dpss.clifford_t.window_gates import HitBound, WindowGates
 from qiskit_dpss.mps.state import norm, restrict
 
 #: The least angle that is shared out. Rounding in a probability could hide a smaller one.
@@ -61,12 +68,12 @@ def for_confidence(original: Original, blueprint: Blueprint, confidence: float) 
             "can be proven; replace the loop with a fixed number of conditionals."
         )
 
-    gates, others = WindowGates.of(original, blueprint.prepared), rest.without("window")
+    gates, others = WindowGates.of(qpe, items, blueprint.prepared), rest.without("window")
     # A filter and the one-sided rule rely on more than the hits, so every error must be an angle.
     rule, window = blueprint.decoder.energy, None
     if gates and not (blueprint.filter or (rule and rule.harmless)):
         window = _window(gates, blueprint, confidence, len(phases), others.total.num_rotations)
-    bound, leak = HitBound.plain(own, len(blueprint.prepared.mps.radices)), 0.0
+    bound, leak = HitBound(own, np.full(len(blueprint.prepared.mps.radices), math.inf)), 0.0
     if window:
         rest, bound, leak = others, window.bound, window.leak
 
@@ -78,7 +85,7 @@ def for_confidence(original: Original, blueprint: Blueprint, confidence: float) 
             f"rotations already errs by {rest.total.error:.2g}; pass a lower one."
         )
     for item, share in zip(phases, _tilts(bound, phases, count, own, room), strict=True):
-        found, tilt = switched_readout.tabulate(item, share, switched_readout.switch_width(count))
+        found, tilt = switched_readout.tabulate(item, share, count)
         tables.append(found)
         tilts[item.round] += tilt
 
@@ -86,21 +93,20 @@ def for_confidence(original: Original, blueprint: Blueprint, confidence: float) 
     epsilon = _epsilon(most - spent, rest.total, success, confidence)
     rest = rest.priced(epsilon)
     kept = min(confidence_of(spent + amplified(rest.angle, success)), own)
-    error = diamond.MAX_DISTANCE if rest.total.looped_rotations else 2 * (rest.angle + tilts.sum())
-    draft, new = _with_tables(qpe, items, phases, tables)
+    error = MAX_DISTANCE if rest.total.looped_rotations else 2 * (rest.angle + tilts.sum())
+    draft, new = switched_readout.with_tables(qpe, items, phases, tables)
     if gates and window:
         new = list(_with_window(draft, new, iter(window.chosen)))
-        error += diamond.diamond_error(gates.program, window.chosen)
+        error += diamond_error(gates.program, window.chosen)
         infidelity = gates.infidelity(window.chosen)
     else:
         infidelity = window_infidelity(blueprint, gates, rest, epsilon)
     for _, instruction in new:
         draft.append(instruction, copy=False)
 
-    ledger, flat = (
-        rest.recounted(draft, new, "window", "readout").priced(epsilon),
-        list(itertools.chain(*tables)),
-    )
+    rewritten = [pair for pair in new if section_of(pair[0]) in ("window", "readout")]
+    sections = rest.without("window", "readout").sections | Ledger.of(draft, rewritten).sections
+    ledger, flat = Ledger(sections).priced(epsilon), list(itertools.chain(*tables))
     means = ledger.means(original.skipped)
     if spared := _spared(new, flat):
         means["readout"] -= spared
@@ -109,7 +115,7 @@ def for_confidence(original: Original, blueprint: Blueprint, confidence: float) 
     summary = summarised("gridsynth", rotations, t_counts, error)
     summary["epsilon"] = epsilon if count else None
     decoder = after_angle(blueprint.decoder, kept)
-    return SynthesisPlan(draft, ledger, summary, means, None, decoder, infidelity)
+    return SynthesisPlan(draft, ledger, summary, None, means, decoder, infidelity)
 
 
 def _epsilon(spare: float, total: counting.Tally, success: float, confidence: float) -> float:
@@ -126,29 +132,6 @@ def _epsilon(spare: float, total: counting.Tally, success: float, confidence: fl
     epsilon = min(epsilon, _MAX_EPSILON)
     exponent = math.floor(math.log10(epsilon)) - 1
     return float(f"{math.floor(epsilon / 10.0**exponent)}e{exponent}")
-
-
-def _with_tables(
-    qpe: QuantumCircuit, items: Labelled, phases: list[Phases], tables: list[list[Table]]
-) -> tuple[QuantumCircuit, Labelled]:
-    """Play each qubit's tables after all of its exact phases, in place of the others."""
-    wires = lowering.blank(qpe)
-    wires.global_phase = qpe.global_phase
-    width = max((len(table.bits) for found in tables for table in found), default=0)
-    register = ClassicalRegister(width, lowering.unused_name(qpe, "recent"))
-    if width:
-        wires.add_register(register)
-    switches = switched_readout.Switches(register)
-    slots: list[Labelled] = [[pair] for pair in items]
-    for item, found in zip(phases, tables, strict=True):
-        for place in item.places:
-            slots[place] = []
-        place = item.places[-1] + 1
-        while items[place][0].purpose != "readout" or item.qubit not in items[place][1].qubits:
-            place += 1
-        played = (step for table in found for step in switches.instructions(table, item.qubit))
-        slots[place][:0] = [(Part("readout"), step) for step in played]
-    return wires, list(itertools.chain(*slots))
 
 
 def _with_window(
@@ -168,7 +151,7 @@ def _with_window(
 
 def _spared(items: Labelled, tables: list[Table]) -> float:
     """How far the readout's mean T count, over all outcomes, is below its costliest path."""
-    counts = [[gate_sequences.t_gates(word) for word in table.words] for table in tables]
+    counts = [[t_gates(word) for word in table.words] for table in tables]
     bodies = [item.operation.blocks[0] for part, item in items if part.purpose == "feed_forward"]
     return float(sum(max(c) - np.mean(c) for c in counts) + sum(map(counting.t_count, bodies)) / 2)
 
@@ -209,9 +192,8 @@ def _window(
         else:
             chosen = [gridsynth.approximate(a, 2 * (infidelity / own) ** 0.5) for a in gates.angles]
         state = gates.state(chosen)
-        outside = (
-            norm(restrict(state, decoder.dimension, length)) if length > decoder.dimension else 0
-        )
+        padded = length > decoder.dimension
+        outside = norm(restrict(state, decoder.dimension, length)) if padded else 0
         bound = HitBound.of(state, decoder.num_outcomes, half_width)
         built = BuiltWindow(chosen, bound, 2 * math.asin(min(outside, 1)) + gates.program.error)
         loss = decoder.confidence - math.cos(angle_of(bound.confidence) + built.leak) ** 2

@@ -7,8 +7,9 @@ the rest are replaced by the middle of their range.
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,15 +23,36 @@ from qiskit.circuit import (
     SwitchCaseOp,
 )
 from qiskit.circuit.classical import expr
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
+from qiskit_dpss.circuits.estimator import Part
 from qiskit_dpss.clifford_t import lowering
-from qiskit_dpss.clifford_t.ledger import Labelled
-from qiskit_dpss.clifford_t.rotations import before_measurement, gate_sequences, gridsynth
-from qiskit_dpss.clifford_t.rotations.gate_sequences import Word
+from qiskit_dpss.clifford_t.lowering import Labelled
+from qiskit_dpss.clifford_t.rotations import gridsynth
+from qiskit_dpss.clifford_t.rotations.approximation import (
+    EIGHTH_TURNS,
+    GATES,
+    Approximation,
+    Word,
+    simplified,
+)
 from qiskit_dpss.gates import elementary
 
 #: Beside this many other rotations the readout hardly counts, and small tables save time.
 _MANY_ROTATIONS = 10**5
+
+#: The most turns that are tabulated backwards from the end, and that are tried from the start.
+_MAX_TABULATED, _MAX_TRIED = 16, 8
+
+#: Strings of that length rarely come closer than this.
+_MIN_TILT = 1e-4
+
+_TURNS = Rotation.from_rotvec(np.eye(3) * math.pi / 4).as_matrix()
+_TURN_WORDS = [EIGHTH_TURNS[axis] for axis in "xyz"]
+
+#: The Cliffords that carry +x, +y, +z, −x, −y and −z to +x.
+_ENDINGS: tuple[Word, ...] = ((), ("sdg",), ("h",), ("z",), ("s",), ("x", "h"))
 
 
 @dataclass
@@ -82,13 +104,10 @@ def find_phases(items: Labelled) -> list[Phases]:
     return list(found.values())
 
 
-def switch_width(other_rotations: int) -> int:
-    """Return the most bits for one switch. A round that needs more takes a further rotation."""
-    return 8 if other_rotations < _MANY_ROTATIONS else 5
-
-
-def tabulate(phases: Phases, max_tilt: float, width: int) -> tuple[list[Table], float]:
+def tabulate(phases: Phases, max_tilt: float, other_rotations: int) -> tuple[list[Table], float]:
     """Return tables to play in order, and the tilt that they leave, which is at most this."""
+    # The most bits for one switch. A round that needs more takes a further rotation.
+    width = 8 if other_rotations < _MANY_ROTATIONS else 5
     kept = min(range(len(phases.terms) + 1), key=lambda kept: _cost(phases, kept, max_tilt, width))
     centre, total = _dropped(phases, kept)
     starts = range(0, max(kept, 1), width)
@@ -100,8 +119,8 @@ def tabulate(phases: Phases, max_tilt: float, width: int) -> tuple[list[Table], 
             angles += [angle + step for angle in angles]
         angles = [elementary.principal(angle) for angle in angles]
         if phases.measured and not start:
-            found = [before_measurement.cheapest(angle, share) for angle in angles]
-            total += max(map(before_measurement.tilt, found))
+            found = [before_measurement(angle, share) for angle in angles]
+            total += max(map(_tilt, found))
         else:
             found = [gridsynth.approximate(angle, 2 * math.sin(share)) for angle in angles]
             total += max(math.asin(item.outcomes[0].size) for item in found)
@@ -128,34 +147,90 @@ def _cost(phases: Phases, kept: int, max_tilt: float, width: int) -> float:
     return (3 * count - phases.measured) * math.log2(count / spare) + tables
 
 
-class Switches:
-    """Writes tables as instructions.
+def with_tables(
+    qpe: QuantumCircuit, items: Labelled, phases: list[Phases], tables: list[list[Table]]
+) -> tuple[QuantumCircuit, Labelled]:
+    """Return blank wires, and the items with each qubit's tables in place of its inexact phases."""
+    wires = lowering.blank(qpe)
+    wires.global_phase = qpe.global_phase
+    width = max((len(table.bits) for found in tables for table in found), default=0)
+    register = ClassicalRegister(width, lowering.unused_name(qpe, "recent"))
+    if width:
+        wires.add_register(register)
 
-    Aer can switch only on a whole register, so each table's bits are first copied to ``register``.
-    """
-
-    def __init__(self, register: ClassicalRegister) -> None:
-        self._register = register
-        self._known: dict[tuple[Word, ...], SwitchCaseOp] = {}
-
-    def instructions(self, table: Table, qubit: Qubit) -> Iterator[CircuitInstruction]:
-        """Yield what plays the table's word on ``qubit``."""
-        if not table.bits:
-            yield from (
-                CircuitInstruction(gate_sequences.GATES[n], [qubit]) for n in table.words[0]
-            )
-            return
-        for number, copy in enumerate(self._register):
-            source = table.bits[number] if number < len(table.bits) else False
-            yield CircuitInstruction(Store(expr.lift(copy), expr.lift(source)))
-        if table.words not in self._known:
-            self._known[table.words] = self._switch(table.words)
-        yield CircuitInstruction(self._known[table.words], [qubit], list(self._register))
-
-    def _switch(self, words: tuple[Word, ...]) -> SwitchCaseOp:
+    @functools.cache
+    def switch(words: tuple[Word, ...]) -> SwitchCaseOp:
         values: dict[Word, list[int]] = {}
         for value, word in enumerate(words):
             values.setdefault(word, []).append(value)
-        blank = QuantumCircuit([Qubit()], self._register)
+        blank = QuantumCircuit([Qubit()], register)
         cases = [(some, blank.compose(lowering.word_circuit(w), [0])) for w, some in values.items()]
-        return SwitchCaseOp(self._register, cases)
+        return SwitchCaseOp(register, cases)
+
+    def play(table: Table, qubit: Qubit) -> list[CircuitInstruction]:
+        if not table.bits:
+            return [CircuitInstruction(GATES[name], [qubit]) for name in table.words[0]]
+        # Aer can switch only on a whole register, so the table's bits are first copied to one.
+        pairs = itertools.zip_longest(register, table.bits, fillvalue=False)
+        copies = [CircuitInstruction(Store(*map(expr.lift, pair))) for pair in pairs]
+        return [*copies, CircuitInstruction(switch(table.words), [qubit], list(register))]
+
+    slots: list[Labelled] = [[pair] for pair in items]
+    for item, found in zip(phases, tables, strict=True):
+        for place in item.places:
+            slots[place] = []
+        place = item.places[-1] + 1
+        while items[place][0].purpose != "readout" or item.qubit not in items[place][1].qubits:
+            place += 1
+        slots[place][:0] = [(Part("readout"), step) for t in found for step in play(t, item.qubit)]
+    return wires, list(itertools.chain(*slots))
+
+
+def _tilt(approximation: Approximation) -> float:
+    """The angle between the states that are measured after the word and after its rotation."""
+    _, y, z = approximation.outcomes[0].error
+    return math.asin(min(math.hypot(y, z), 1.0))
+
+
+@functools.lru_cache(maxsize=2**13)
+def before_measurement(angle: float, max_tilt: float) -> Approximation:
+    """Gates for an R_z(angle) that is followed at once by a measurement in the X basis.
+
+    They need only carry one axis of the Bloch sphere to the x axis. That takes 2 log2(1/ε) T gates,
+    where a whole rotation takes 3 log2(1/ε). Every Clifford+T unitary is a string of eighth turns
+    about the three axes, and then a Clifford. The shortest is found by meeting in the middle.
+    """
+    points, starts = np.array([[math.cos(angle), -math.sin(angle), 0]]), np.full((1, 1), -1)
+    for length in range(_MAX_TABULATED + _MAX_TRIED + 1 if max_tilt >= _MIN_TILT else 0):
+        if length > _MAX_TABULATED:
+            points, starts = _extended(points, starts, _TURNS)
+        tree, ends = _ends(min(length, _MAX_TABULATED))
+        # Angles on the Bloch sphere are twice those between states.
+        gaps, rows = tree.query(points, distance_upper_bound=2 * math.sin(max_tilt))
+        if math.isfinite(gaps[best := gaps.argmin()]):
+            (_, *first), (axis, *last) = starts[best], ends[rows[best]]
+            letters = [name for turn in first + last[::-1] for name in _TURN_WORDS[turn]]
+            found = Approximation(angle, simplified((*letters, *_ENDINGS[axis])))
+            if _tilt(found) <= max_tilt:
+                return found
+    return gridsynth.approximate(angle, 2 * math.sin(max_tilt))
+
+
+def _extended(
+    points: np.ndarray, strings: np.ndarray, turns: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Turn each point about each axis but its last, and add that axis to its row of ``strings``."""
+    rows = [np.fmod(strings[:, -1], 3) != axis for axis in range(3)]
+    turned = [points[rows[axis]] @ turns[axis].T for axis in range(3)]
+    longer = [np.insert(strings[rows[axis]], strings.shape[1], axis, 1) for axis in range(3)]
+    return np.concatenate(turned), np.concatenate(longer)
+
+
+@functools.cache
+def _ends(length: int) -> tuple[KDTree, np.ndarray]:
+    """The points that so many turns carry to a half axis, and that half axis with those turns."""
+    points, strings = np.vstack([np.eye(3), -np.eye(3)]), np.arange(6, dtype=np.int8)[:, None]
+    if length:
+        tree, strings = _ends(length - 1)
+        points, strings = _extended(tree.data, strings, _TURNS.transpose(0, 2, 1))
+    return KDTree(points, balanced_tree=False), strings

@@ -1,4 +1,9 @@
-"""The state that an estimator's window gates prepare once their rotations are approximated."""
+"""The state that a window's approximated gates prepare, and its least chance of a hit.
+
+docs/confidence.md has the proof. A *round* measures one digit of the outcome, and its *tilt* is the
+largest angle between a state that it projects on and the one that it should. An *angle* stands for
+the probability of a hit that is its squared cosine.
+"""
 
 from __future__ import annotations
 
@@ -12,14 +17,14 @@ from qiskit.circuit import QuantumCircuit, Qubit
 
 from qiskit_dpss.circuits.fourier import digit_weights
 from qiskit_dpss.clifford_t import lowering
-from qiskit_dpss.clifford_t.guarantees import loosened
-from qiskit_dpss.clifford_t.ledger import Original
-from qiskit_dpss.clifford_t.lowering import Program
+from qiskit_dpss.clifford_t.errors import finishing_order
+from qiskit_dpss.clifford_t.guarantees import angle_of, loosened
+from qiskit_dpss.clifford_t.lowering import Labelled, Program
 from qiskit_dpss.clifford_t.rotations.approximation import Approximation
-from qiskit_dpss.clifford_t.state_error import finishing_order
 from qiskit_dpss.gates.action import act
 from qiskit_dpss.mps.state import MPS, qubits_for
 from qiskit_dpss.mps.truncate import lossless
+from qiskit_dpss.windows.confidence import ROUNDING, GridMiss
 from qiskit_dpss.windows.registers import Prepared
 from qiskit_dpss.windows.window import window_source
 
@@ -28,6 +33,9 @@ _MAX_LIVE = 9
 
 #: An infidelity below this is lost in the rounding of an overlap.
 _RESOLUTION = 1e-11
+
+#: The outcomes that are contracted at once, which bounds the memory.
+_CHUNK = 2**9
 
 
 @dataclass(frozen=True)
@@ -40,11 +48,11 @@ class WindowGates:
     prepared: Prepared
 
     @classmethod
-    def of(cls, original: Original, prepared: Prepared) -> WindowGates | None:
+    def of(cls, qpe: QuantumCircuit, items: Labelled, prepared: Prepared) -> WindowGates | None:
         """Return ``None`` unless the gates are unitary, and are seen to prepare the window."""
         lent: dict[Qubit, Qubit] = {}
         circuit, read = QuantumCircuit(), []
-        for part, item in original.items:
+        for part, item in items:
             if part.purpose == "window":
                 if not item.is_standard_gate():
                     return None
@@ -55,7 +63,7 @@ class WindowGates:
             elif part.purpose == "readout" and item.name == "measure" and item.qubits[0] in lent:
                 read.append(lent.pop(item.qubits[0]))
         # A coherent circuit reads nothing, and has its most significant qubit first.
-        read = read or [lent[qubit] for qubit in original.circuit.qubits if qubit in lent]
+        read = read or [lent[qubit] for qubit in qpe.qubits if qubit in lent]
         if len(read) != sum(map(qubits_for, prepared.mps.radices)):
             return None
         gates = cls(lowering.lower(circuit), tuple(map(circuit.qubits.index, read)), prepared)
@@ -80,19 +88,15 @@ class WindowGates:
             tensor, (lowest, *weights) = next(sites), digit_weights(radix)
             values = np.array([0, lowest])
             for weight in weights:
-                tensor = np.tensordot(tensor, next(sites), 1).reshape(
-                    len(tensor), 2 * len(values), -1
-                )
+                merged = np.tensordot(tensor, next(sites), 1)
+                tensor = merged.reshape(len(tensor), 2 * len(values), -1)
                 values = np.add.outer(values, [0, weight]).ravel()
             members = np.equal.outer(np.arange(radix), values)
             tensors.append(members / np.sqrt(members.sum(axis=1, keepdims=True)) @ tensor)
         return MPS((*tensors[:-1], tensors[-1][:, :, :1]))
 
     def infidelity(self, chosen: Sequence[Approximation]) -> float:
-        """Return the state's infidelity from the exact window.
-
-        It is a bound if it is tiny, or if there are several odd digits.
-        """
+        """Return the infidelity from the exact window: a bound if tiny, or past one odd digit."""
         moved = self.program.error / 2 + sum(item.diamond_error for item in chosen) / 2
         intended, built = self.prepared.distribution.state, self.state(chosen)
         if set(intended.radices[:-1]) - {2}:
@@ -124,9 +128,8 @@ class WindowGates:
             tensor = act(matrices[i], tensor, [1 + live.index(w) for w in steps[i].qubits])
             done.add(i)
             while len(sites) < len(self.wires) and last[wire := self.wires[len(sites)]] in done:
-                sites.append(
-                    np.moveaxis(tensor, 1 + live.index(wire), 1).reshape(len(tensor), 2, -1)
-                )
+                site = np.moveaxis(tensor, 1 + live.index(wire), 1)
+                sites.append(site.reshape(len(tensor), 2, -1))
                 live.remove(wire)
                 tensor = np.eye(2 ** len(live)).reshape(-1, *[2] * len(live))
         return sites
@@ -137,3 +140,69 @@ def _fidelity(real: MPS, other: MPS) -> float:
     for first, second in zip(real.tensors, other.tensors, strict=True):
         overlap = np.tensordot(first, np.tensordot(overlap, second, 1), ([0, 1], [0, 1]))
     return float(abs(overlap.item()) ** 2)
+
+
+@dataclass(frozen=True)
+class HitBound:
+    """What a window gives with an exact readout, and how much each round's tilt can spoil."""
+
+    #: The least probability of a hit.
+    confidence: float
+    #: For each round, the root of the largest probability that the outcome first parts from a hit
+    #: there, summed over the hits. It is infinite if nothing is known of the window.
+    exposures: np.ndarray
+
+    @classmethod
+    def of(cls, state: MPS, grid: int, half_width: float) -> HitBound:
+        """Compute both for a state whose tensors are isometries, and ``grid`` outcomes."""
+        known: dict[bytes, np.ndarray] = {}
+
+        def probability(errors: np.ndarray, side: int, weights: np.ndarray) -> np.ndarray:
+            if (key := (side * errors).tobytes()) not in known:
+                chunks = np.split(side * errors, range(_CHUNK, len(errors), _CHUNK))
+                known[key] = np.concatenate([_agreeing(state, chunk) for chunk in chunks])
+            return known[key] @ weights * math.prod(state.radices) / grid  # Coins agree by chance.
+
+        def least(weights: np.ndarray) -> float:
+            """A complex state's distribution is not even, so both sides of an outcome count."""
+            sides = (functools.partial(probability, side=s, weights=weights) for s in (1, -1))
+            return min(GridMiss(side, grid).least_mass(half_width) for side in sides)
+
+        rounds = np.eye(len(state.tensors) + 1)
+        parting = np.array([max(-least(change), 0) for change in np.diff(rounds, axis=0)])
+        return cls(max(least(rounds[-1]) - ROUNDING, 0.0), np.sqrt(parting + ROUNDING))
+
+    @property
+    def late(self) -> np.ndarray:
+        """For each round, whether its exposure charges less than adding its tilt to the angle."""
+        return self.exposures < math.sqrt(1 - self.confidence)
+
+    def angle(self, tilts: np.ndarray, ceiling: float) -> float:
+        """Return the angle with these tilts. The late rounds leave at most ``ceiling``."""
+        late = tilts[self.late]
+        amplitude = math.sqrt(self.confidence) * np.prod(np.cos(late))
+        amplitude -= self.exposures[self.late] @ np.sin(late)
+        return angle_of(min(max(amplitude, 0) ** 2, ceiling)) + float(tilts[~self.late].sum())
+
+    def shares(self, price: float) -> np.ndarray:
+        """Return the tilts at which halving any one would gain the same amplitude, by ``price``.
+
+        A rotation's T count goes as the logarithm of its tilt, so these are the cheapest.
+        """
+        slope = math.sqrt(1 - self.confidence)
+        exposures = np.minimum(self.exposures, slope)
+        curved = 2 * price / (exposures + np.sqrt(exposures**2 + 4 * price))
+        return np.where(self.late, curved, price / slope)
+
+
+def _agreeing(state: MPS, errors: np.ndarray) -> np.ndarray:
+    """For an outcome at each error, the chance that the first 0, 1, 2, … rounds give its digits."""
+    left, place = np.ones((*errors.shape, 1), complex), math.prod(state.radices)
+    chances = [np.ones(errors.shape)]
+    for tensor in state.tensors:
+        radix = tensor.shape[1]
+        place //= radix
+        phases = np.exp(1j * np.multiply.outer(errors, place * np.arange(radix)))
+        left = (phases[..., None] * np.tensordot(left, tensor, 1)).sum(axis=2) / math.sqrt(radix)
+        chances.append((np.abs(left) ** 2).sum(axis=2))
+    return np.stack(chances, axis=-1)

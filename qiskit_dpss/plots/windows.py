@@ -1,24 +1,16 @@
-"""The plots of one window's error density, and of several windows' half-widths."""
+"""The plots of windows' error densities and half-widths, and the axes that all plots share."""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_dpss import checks, limits
-from qiskit_dpss.plots.canvas import (
-    INTERVAL_STYLE,
-    POINTS_PER_LOBE,
-    figure_of,
-    get_axes,
-    size_label,
-    window_label,
-)
 from qiskit_dpss.windows import families
 from qiskit_dpss.windows.window import DEFAULT_CONFIDENCE, Window, named_window
 
@@ -26,11 +18,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-
 _MAX_LOBES = 2**11  # the most that are drawn on either side of a peak
 _MAX_AMPLITUDES = 1024
 
 _LINE_STYLES = ("-", "--", "-.", ":")
+
+
+INTERVAL_STYLE: dict[str, Any] = {"color": "C2", "alpha": 0.15, "linewidth": 0}
+
+_LABELS = {"dpss": "DPSS", "kaiser": "Kaiser"}
+
+POINTS_PER_LOBE = 32  # a lobe of the error density is 2π/D wide
 
 
 def plot_window(
@@ -211,3 +209,42 @@ def _half_width(window: str | Window, dimension: int, confidence: float) -> floa
     if isinstance(window, str):
         window = named_window(window, dimension, confidence)
     return window.half_width(confidence)
+
+
+def get_axes(ax: Any) -> Axes:
+    """Check the user's axes, or make new ones."""
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError(
+            'Plots need Matplotlib; run pip install ".[plot]" from a checkout, or '
+            "pip install matplotlib."
+        ) from error
+    if ax is None:
+        figure, ax = plt.subplots(figsize=(6.4, 4), layout="constrained")
+        if "inline" in plt.get_backend():
+            plt.close(figure)  # a notebook shows the returned figure, and would show this one too
+    elif not isinstance(ax, plt.Axes):
+        raise TypeError(f"ax is a {type(ax).__name__}; pass one Matplotlib Axes, or leave it out.")
+    return ax
+
+
+def figure_of(ax: Axes) -> Figure:
+    """Return the whole figure, also for axes in a subfigure."""
+    return cast("Figure", ax.figure.figure)
+
+
+def window_label(name: str) -> str:
+    """Return a window's name as a legend shows it."""
+    return _LABELS.get(name, name)
+
+
+def size_label(dimension: int) -> str:
+    """Return a dimension as a title shows it."""
+    if dimension < 10**6:
+        return str(dimension)
+    return (
+        f"$2^{{{dimension.bit_length() - 1}}}$"
+        if dimension.bit_count() == 1
+        else f"{dimension:.3g}"
+    )

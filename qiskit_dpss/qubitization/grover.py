@@ -31,8 +31,12 @@ from qiskit_dpss.inputs.trial_state import (
     state_gates,
     with_state,
 )
-from qiskit_dpss.qubitization.encoding import BlockEncoding, Switchable, reflection_about
-from qiskit_dpss.qubitization.narrow import narrow_encoding
+from qiskit_dpss.qubitization.encoding import (
+    BlockEncoding,
+    Switchable,
+    narrow_encoding,
+    reflection_about,
+)
 from qiskit_dpss.qubitization.walk import QubitizedWalk, built_walk, walk_terms
 
 #: One qubit or several, by index or as qubits or registers of the circuit.

@@ -12,8 +12,13 @@ import math
 import numpy as np
 
 from qiskit_dpss.mps.truncate import Determinants
-from qiskit_dpss.synthesis.multiplexor import multiplexed_rotation
-from qiskit_dpss.synthesis.staircase import Op, Staircase, global_phase, rotation
+from qiskit_dpss.synthesis.staircase import (
+    Op,
+    Staircase,
+    global_phase,
+    multiplexed_rotation,
+    rotation,
+)
 
 _MAX_MULTIPLEXED_CONTROLS = 5
 

@@ -9,9 +9,9 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator, Statevector
 
 from qiskit_dpss import to_clifford_t
-from qiskit_dpss.clifford_t import budget, lowering, state_error
+from qiskit_dpss.clifford_t import budget, lowering
 from qiskit_dpss.clifford_t.counting import t_count
-from qiskit_dpss.clifford_t.rotations import candidates
+from qiskit_dpss.clifford_t.errors import StateErrors
 from tests.clifford_t import clifford_t_oracles as oracles
 from tests.clifford_t.clifford_t_oracles import report
 
@@ -57,12 +57,12 @@ def test_the_overlap_of_a_long_staircase_is_that_of_its_pieces():
 def test_the_metric_predicts_the_infidelity_of_small_errors():
     source = oracles.staircase(4, seed=3)
     program = lowering.lower(source)
-    options = candidates.gridsynth_candidates([t.angle for t in program.rotations()][:1], 1e-4)[0]
+    options = budget.gridsynth_candidates([t.angle for t in program.rotations()][:1], 1e-4)[0]
     for row in range(0, len(options.costs), 97):
         np.testing.assert_allclose(
             options.build(row).outcomes[0].error, options.errors[row], atol=1e-13
         )
-    ((block, metric),) = state_error.StateErrors.of(program).metrics()
+    ((block, metric),) = StateErrors(program).metrics()
     shifts = np.random.default_rng(0).normal(0, 1e-6, len(block))
     moved, queue = source.copy_empty_like(), iter(shifts)
     for item in source.data:

@@ -26,8 +26,10 @@ from qiskit_dpss import (
 from qiskit_dpss.circuits.coherent_qpe import measured
 from qiskit_dpss.circuits.estimator import labelled
 from qiskit_dpss.clifford_t.guarantees import confidence_of
-from qiskit_dpss.clifford_t.hit_bound import HitBound
-from qiskit_dpss.clifford_t.rotations import before_measurement, gate_sequences, gridsynth
+from qiskit_dpss.clifford_t.rotations import gridsynth
+from qiskit_dpss.clifford_t.rotations.approximation import PAULIS, matrix
+from qiskit_dpss.clifford_t.switched_readout import before_measurement
+from qiskit_dpss.clifford_t.window_gates import HitBound
 from qiskit_dpss.mps.state import MPS
 from tests.clifford_t import cost_oracles as oracles
 from tests.oracles import circle_distance, plausible
@@ -133,10 +135,10 @@ def test_the_bound_holds_for_the_worst_tilts():
 
 
 def test_a_rotation_before_a_measurement_is_a_third_cheaper():
-    angles, x = np.random.default_rng(0).uniform(-4, 4, 30).tolist(), gate_sequences.PAULIS[0]
-    found = [before_measurement.cheapest(angle, 1e-3) for angle in angles]
+    angles, x = np.random.default_rng(0).uniform(-4, 4, 30).tolist(), PAULIS[0]
+    found = [before_measurement(angle, 1e-3) for angle in angles]
     for angle, item in zip(angles, found, strict=True):
-        prepared = gate_sequences.matrix(item.word) @ [1, np.exp(-1j * angle)] / 2**0.5
+        prepared = matrix(item.word) @ [1, np.exp(-1j * angle)] / 2**0.5
         assert np.linalg.norm(prepared - x @ prepared) / 2 <= 1e-3
     whole = sum(gridsynth.approximate(angle, 2e-3).max_t_count for angle in angles)
     assert sum(item.max_t_count for item in found) < 0.7 * whole

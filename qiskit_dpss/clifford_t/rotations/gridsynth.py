@@ -16,9 +16,14 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from qiskit_dpss.clifford_t.rotations import gate_sequences, ring
-from qiskit_dpss.clifford_t.rotations.approximation import Approximation
-from qiskit_dpss.clifford_t.rotations.gate_sequences import Word
+from qiskit_dpss.clifford_t.rotations import ring
+from qiskit_dpss.clifford_t.rotations.approximation import (
+    T_POWERS,
+    Approximation,
+    Word,
+    first_column,
+    t_gates,
+)
 from qiskit_dpss.clifford_t.rotations.ring import Element
 from qiskit_dpss.gates import elementary
 
@@ -40,7 +45,7 @@ _Pair = tuple[complex, complex]
 def rounded(angle: float) -> Approximation:
     """The nearest power of T."""
     eighths, _ = elementary.nearest_eighth(angle)
-    return Approximation(angle, gate_sequences.T_POWERS[eighths % 8])
+    return Approximation(angle, T_POWERS[eighths % 8])
 
 
 @functools.lru_cache(maxsize=2**14)
@@ -70,7 +75,7 @@ def _words(angle: float, epsilon: float) -> Iterator[Word]:
             for extra, cap in enumerate(caps)
             for column in itertools.islice(_columns(cap, exponent), 1)
         ]
-        yield from sorted(found, key=gate_sequences.t_gates)
+        yield from sorted(found, key=t_gates)
 
 
 def _columns(cap: Cap, exponent: int) -> Iterator[tuple[Element, Element]]:
@@ -97,12 +102,12 @@ def _word(top: Element, bottom: Element, extra: int) -> Word:
         top, bottom = _shrunk(ring.add(top, bottom)), _shrunk(ring.subtract(top, bottom))
     core = ["x"] * any(bottom)
     for power in reversed(powers[1:]):
-        core += "h", *gate_sequences.T_POWERS[-power]
+        core += "h", *T_POWERS[-power]
     core += ["h"] * bool(powers)
     # The core's first column is right up to a phase. A T gate in front turns the second alone.
-    made, _, _, determinant = gate_sequences.first_column(tuple(core))
+    made, _, _, determinant = first_column(tuple(core))
     missing = round(2 * (_argument(made) - _argument(wanted)) / (math.pi / 4)) - determinant
-    return (*gate_sequences.T_POWERS[(missing + extra) % 8], *core)
+    return (*T_POWERS[(missing + extra) % 8], *core)
 
 
 def _argument(element: Element) -> float:

@@ -9,12 +9,19 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from qiskit_dpss.clifford_t.rotations import gate_sequences, gridsynth
-from qiskit_dpss.clifford_t.rotations.approximation import Approximation, Mixture
-from qiskit_dpss.clifford_t.rotations.gate_sequences import Word
+from qiskit_dpss.clifford_t.rotations import gridsynth
+from qiskit_dpss.clifford_t.rotations.approximation import (
+    EIGHTH_TURNS,
+    T_POWERS,
+    Approximation,
+    Mixture,
+    Word,
+    matrix,
+    simplified,
+)
 from qiskit_dpss.gates import elementary
 
 #: Qualtran's working precision: five times the digits of the least error.
@@ -36,24 +43,11 @@ _ATTEMPTS = (
 #: With no mixing, failing this often about balances the cost of trying against that of repairing.
 _UNMIXED_SUCCESS = 0.95
 
-#: What Qualtran raises when a search comes up empty.
-_SEARCH_FAILURES = (ArithmeticError, AssertionError, TypeError, ValueError)
-
 #: A sequence that fails less often than this is diagonal, and needs no ancilla.
 _NEVER = 1e-24
 
-_LETTERS: dict[str, Word] = {
-    "I": (),
-    "H": ("h",),
-    "S": ("s",),
-    "X": ("x",),
-    "Y": ("y",),
-    "Z": ("z",),
-    **{
-        f"T{axis}": (*before, "t", *after)
-        for axis, (before, after) in gate_sequences.FRAMES.items()
-    },
-}
+#: Qualtran's letters. Its Cliffords are ours in capitals.
+_LETTERS: dict[str, Word] = {"I": ()} | {f"T{axis}": word for axis, word in EIGHTH_TURNS.items()}
 
 
 def qualtran() -> Any:
@@ -80,15 +74,23 @@ def mixture(angle: float, epsilon: float) -> Mixture:
 
     It is the one gridsynth word if that is cheaper, or if every attempt fails.
     """
-    plain = Mixture.of([(1.0, gridsynth.approximate(angle, epsilon))])
+    plain = Mixture((gridsynth.approximate(angle, epsilon),))
     if plain.expected_t_count <= 1:
         return plain
-    for attempt in _ATTEMPTS:
-        channel = _mixed_channel(angle, min(epsilon, _MAX_EPSILON), *attempt)
-        if channel is not None:
-            found = Mixture.of(_branches(angle, channel))
-            if found.diamond_error <= epsilon:
-                return min(plain, found, key=lambda option: option.expected_t_count)
+    target = min(epsilon, _MAX_EPSILON)
+    for success, share, points in _ATTEMPTS:
+        channel = _search(
+            qualtran().mixed_fallback_protocol,
+            angle,
+            target,
+            success,
+            target,
+            eps_under_rotation=share * target,
+            eps_over_rotation=share * target,
+            num_valid_points=points,
+        )
+        if channel is not None and (found := _mixed(angle, channel)).diamond_error <= epsilon:
+            return min(plain, found, key=lambda option: option.expected_t_count)
     return plain
 
 
@@ -108,23 +110,15 @@ def unmixed(angle: float, epsilon: float, repair_errors: Sequence[float]) -> lis
 @functools.lru_cache(maxsize=4096)
 def _projective_word(angle: float, epsilon: float) -> Word | None:
     """A word whose diagonal is about ``epsilon`` from R_z(angle), if Qualtran finds one."""
-    try:
-        channel = qualtran().fallback_protocol(
-            _qualtran_angle(angle),
-            1.0,  # The caller makes its own correction, so Qualtran's may be as coarse as it likes.
-            _UNMIXED_SUCCESS,
-            _search_depth(epsilon**2),
-            _config(),
-            eps_rotation=min(epsilon, _MAX_EPSILON),
-        )
-    except _SEARCH_FAILURES:
-        return None
+    # The caller makes its own correction, so Qualtran's may err by 1.
+    protocol, target = qualtran().fallback_protocol, min(epsilon, _MAX_EPSILON)
+    channel = _search(protocol, angle, 1.0, _UNMIXED_SUCCESS, epsilon**2, eps_rotation=target)
     return None if channel is None else _word(channel.rotation)
 
 
 def _correction_angle(angle: float, word: Word) -> float | None:
     """The z rotation that, after a Y gate, repairs a failure. ``None`` if ``word`` cannot fail."""
-    unitary = gate_sequences.matrix(word)
+    unitary = matrix(word)
     if abs(unitary[1, 0]) ** 2 < _NEVER:
         return None
     ratio = -unitary[0, 1] / unitary[1, 0]
@@ -139,57 +133,44 @@ def _fallback(angle: float, word: Word, correction: Word) -> Approximation:
     """
     if _correction_angle(angle, word) is None:
         return Approximation(angle, word)
-    repairs = (
-        gate_sequences.simplified(("y", *correction, *power))
-        for power in gate_sequences.T_POWERS[::2]
-    )
+    repairs = (simplified(("y", *correction, *power)) for power in T_POWERS[::2])
     options = (Approximation(angle, word, repair) for repair in repairs)
     return min(options, key=lambda option: option.outcomes[1].size)
 
 
-def _qualtran_angle(angle: float) -> float:
-    """Qualtran approximates e^(iθZ). Keeping θ near π keeps it off the cut of the argument."""
-    return (-angle / 2 - math.pi / 2) % math.pi + math.pi / 2
-
-
-def _search_depth(epsilon: float) -> int:
-    """Most T gates to try: well past the usual need, but a hopeless search grows fast."""
-    return math.ceil(14 - 0.53 * math.log2(epsilon))
-
-
-def _mixed_channel(angle: float, epsilon: float, success: float, share: float, points: int) -> Any:
+def _search(
+    protocol: Any, angle: float, epsilon: float, success: float, finest: float, **options: Any
+) -> Any:
+    """Run a protocol of Qualtran's as deep as the error ``finest`` needs, or return ``None``."""
+    # Qualtran approximates e^(iθZ). Keeping θ near π keeps it off the cut of the argument.
+    theta = (-angle / 2 - math.pi / 2) % math.pi + math.pi / 2
+    # This many T gates are well past the usual need, but a hopeless search grows fast.
+    depth = math.ceil(14 - 0.53 * math.log2(finest))
     try:
-        return qualtran().mixed_fallback_protocol(
-            _qualtran_angle(angle),
-            epsilon,
-            success,
-            _search_depth(epsilon),
-            _config(),
-            eps_under_rotation=share * epsilon,
-            eps_over_rotation=share * epsilon,
-            num_valid_points=points,
-        )
-    except _SEARCH_FAILURES:
+        return protocol(theta, epsilon, success, depth, _config(), **options)
+    except (ArithmeticError, AssertionError, TypeError, ValueError):  # It came up empty.
         return None
 
 
 def _word(channel: Any) -> Word:
     sequence = qualtran().to_sequence(channel.to_matrix(), "xyz")
-    return gate_sequences.simplified(
-        tuple(name for letter in sequence for name in _LETTERS[letter])
-    )
+    words = (_LETTERS.get(letter, (letter.lower(),)) for letter in sequence)
+    return simplified(tuple(name for word in words for name in word))
 
 
 def _choices(channel: Any) -> tuple[tuple[float, Any], ...]:
     return (float(channel.probability), channel.c1), (float(1 - channel.probability), channel.c2)
 
 
-def _branches(angle: float, channel: Any) -> Iterator[tuple[float, Approximation]]:
+def _mixed(angle: float, channel: Any) -> Mixture:
     """An under- or over-rotation, one of its two corrections, and a twirl by a power of S."""
+    branches, probabilities = [], []
     for outer, projective in _choices(channel):
         word = _word(projective.rotation)
         for inner, unitary in _choices(projective.correction):
             correction = _word(unitary)
             for k in range(0, 8, 2):
-                twirled = gate_sequences.T_POWERS[k] + correction + gate_sequences.T_POWERS[-k]
-                yield outer * inner / 4, _fallback(angle, word, twirled)
+                twirled = T_POWERS[k] + correction + T_POWERS[-k]
+                branches.append(_fallback(angle, word, twirled))
+                probabilities.append(outer * inner / 4)
+    return Mixture(tuple(branches), tuple(probabilities))

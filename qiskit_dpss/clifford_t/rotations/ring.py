@@ -32,17 +32,14 @@ def real(m: int, n: int) -> Element:
 
 
 def add(x: Element, y: Element) -> Element:
-    """The sum."""
     return x[0] + y[0], x[1] + y[1], x[2] + y[2], x[3] + y[3]
 
 
 def subtract(x: Element, y: Element) -> Element:
-    """The difference."""
     return x[0] - y[0], x[1] - y[1], x[2] - y[2], x[3] - y[3]
 
 
 def multiply(x: Element, y: Element) -> Element:
-    """The product."""
     (a, b, c, d), (e, f, g, h) = x, y
     return (
         a * e - b * h - c * g - d * f,
@@ -75,7 +72,6 @@ def quotient(x: Element, y: Element) -> Element:
 
 
 def gcd(x: Element, y: Element) -> Element:
-    """A greatest common divisor."""
     while any(y):
         x, y = y, subtract(x, multiply(quotient(x, y), y))
     return x

@@ -1,22 +1,34 @@
-"""How errors in a unitary program's rotations move the state that it prepares from |0…0⟩.
+"""How far approximated rotations move a program: in diamond distance, and in its state.
 
-A qubit is live from its first gate to its last. Only an operator on the live qubits is evolved,
-and each finished qubit is traced out, so a staircase of any length takes linear time.
+For the diamond distance, the program is cut into runs of gates on a few qubits. Each run's distance
+is computed from its two unitaries, so that errors which cancel inside it are not charged.
+
+For the state, a qubit is live from its first gate to its last. Only an operator on the live qubits
+is evolved, so a staircase of any length takes linear time.
 """
 
 from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from qiskit.circuit import ForLoopOp, WhileLoopOp
 
+from qiskit_dpss import limits
+from qiskit_dpss.clifford_t.counting import unitary_distance
 from qiskit_dpss.clifford_t.lowering import Program, Step
-from qiskit_dpss.clifford_t.rotations import gate_sequences
-from qiskit_dpss.clifford_t.rotations.approximation import Approximation
+from qiskit_dpss.clifford_t.rotations.approximation import PAULIS, Approximation, Mixture
 from qiskit_dpss.gates.action import act
+
+#: The diamond distance between any two channels is at most this.
+MAX_DISTANCE = 2.0
+
+#: A run is multiplied out as a dense matrix, and wider ones tighten the bound very little.
+_MAX_RUN_QUBITS = 5
 
 #: Most axes, of length 2, of an evolved tensor, which then takes a megabyte.
 _MAX_AXES = 16
@@ -27,6 +39,78 @@ _MAX_WORK = 2**30
 #: Most rotations whose errors are modelled together, and most entries held to do so.
 _MAX_BLOCK = 96
 _MAX_BLOCK_ENTRIES = 2**17
+
+
+def diamond_error(
+    program: Program, chosen: Iterable[Approximation | Mixture], *, single_pass: bool = False
+) -> float:
+    """Bound the distance, with ``chosen`` standing in for the program's rotations.
+
+    A ``while`` loop can repeat an error without end, so one that holds an error gives the trivial
+    bound, unless ``single_pass`` asks for each loop's body to be charged once.
+    """
+    queue, total = iter(chosen), program.error
+    for part in _parts(program):
+        if isinstance(part, Step):
+            worst = max(diamond_error(body, queue, single_pass=single_pass) for body in part.bodies)
+            if isinstance(part.operation, ForLoopOp):
+                worst *= len(part.operation.params[0])
+            endless = isinstance(part.operation, WhileLoopOp) and not single_pass
+            total += MAX_DISTANCE if endless and worst > limits.ANGLE_TOLERANCE else worst
+        else:
+            total += _run_error(part, [next(queue) for step in part if step.is_rotation])
+    return min(MAX_DISTANCE, total)
+
+
+def _parts(program: Program) -> Iterator[list[Step] | Step]:
+    """The control flow, and the runs of gates. Each run starts with a rotation."""
+    run: list[Step] = []
+    qubits: set[int] = set()
+    for step in program.steps:
+        if step.is_idle:
+            continue
+        if run and (not step.is_gate or len(qubits.union(step.qubits)) > _MAX_RUN_QUBITS):
+            yield run
+            run, qubits = [], set()
+        if step.bodies:
+            yield step
+        elif run or step.is_rotation:
+            run.append(step)
+            qubits.update(step.qubits)
+    if run:
+        yield run
+
+
+def _run_error(run: list[Step], chosen: list[Any]) -> float:
+    separate = math.fsum(approximation.diamond_error for approximation in chosen)
+    if len(chosen) == 1 or isinstance(chosen[0], Mixture):
+        return separate
+    # A fallback fails with a probability that no state can alter. Each failure moves the run's
+    # unitary from that of all successes by at most the two outcomes' errors together.
+    failures = sum(
+        2 * failure.probability * (failure.size + approximation.outcomes[0].size)
+        for approximation in chosen
+        for failure in approximation.outcomes[1:]
+    )
+    rounding = sum(approximation.rounding for approximation in chosen)
+    return min(separate, _success_error(run, iter(chosen)) + failures + rounding)
+
+
+def _success_error(run: list[Step], chosen: Iterator[Approximation]) -> float:
+    """The exact distance of a run in which no fallback fails."""
+    qubits = sorted({qubit for step in run for qubit in step.qubits})
+    size = 2 ** len(qubits)
+    # The exact unitary and the built one's difference from it, which so keeps its precision.
+    pair = np.array([np.eye(size), np.zeros((size, size))], dtype=complex)
+    pair = pair.reshape(2, *[2] * len(qubits), size)
+    for step in run:
+        axes = [1 + qubits.index(qubit) for qubit in step.qubits]
+        pair = act(step.matrix, pair, axes)
+        if step.is_rotation:
+            change = step.turned(next(chosen).outcomes[0].change)
+            pair[1] += act(change, pair[0] + pair[1], [axes[0] - 1])
+    exact, difference = pair.reshape(2, size, size)
+    return unitary_distance(difference @ exact.conj().T)
 
 
 @dataclass(frozen=True)
@@ -44,31 +128,24 @@ class Event:
     finished: tuple[int, ...]
 
 
-@dataclass(frozen=True)
 class StateErrors:
     """The gates that bear on the overlap, in an order that keeps at most ``width`` qubits live."""
 
-    events: tuple[Event, ...]
-    width: int
-
-    @classmethod
-    def of(cls, program: Program) -> StateErrors:
-        """Order the gates of a unitary program."""
+    def __init__(self, program: Program) -> None:
         gates = _light_cone(program)
         last = {qubit: i for i, (step, _) in enumerate(gates) for qubit in step.qubits}
         live: list[int] = []
-        events, width = [], 0
+        self.events, self.width = list[Event](), 0
         for i in finishing_order([step for step, _ in gates], sorted(last.values())):
             step, rotation = gates[i]
             fresh = [qubit for qubit in step.qubits if qubit not in live]
             live += fresh
-            width = max(width, len(live))
+            self.width = max(self.width, len(live))
             slots = tuple(live.index(qubit) for qubit in step.qubits)
             finished = sorted((slot for slot in slots if last[live[slot]] == i), reverse=True)
-            events.append(Event(step, rotation, len(fresh), slots, tuple(finished)))
+            self.events.append(Event(step, rotation, len(fresh), slots, tuple(finished)))
             for slot in finished:
                 del live[slot]
-        return cls(tuple(events), width)
 
     def is_affordable(self, fallbacks: bool) -> bool:
         """Whether the infidelity can be computed. Fallbacks take twice the axes."""
@@ -83,7 +160,9 @@ class StateErrors:
         return min(1.0, max(0.0, loss))
 
     def phase(self, chosen: Sequence[Approximation]) -> float:
-        """The phase of ⟨exact|built⟩ when no fallback fails."""
+        """The phase of ⟨exact|built⟩ when no fallback fails, or 0 if it is out of reach."""
+        if not self.is_affordable(fallbacks=False):
+            return 0.0
         return cmath.phase(1 + self._trace_shift(chosen, fallbacks=False))
 
     def _trace_shift(self, chosen: Sequence[Approximation], fallbacks: bool) -> complex:
@@ -115,11 +194,11 @@ class StateErrors:
         limit = math.ceil(remaining / math.ceil(remaining / limit))
         stack = np.ones(1, dtype=complex)  # ρ, and then Gρ for each generator G of the block.
         block: list[int] = []
-        moments = np.zeros((3 * limit, 3 * limit + 1))
+        moments = np.zeros((3 * limit, 3 * limit + 1))  # means, then second moments
         for event in self.events:
             stack = _evolved(stack, event, 2)
             if event.rotation is not None:
-                paulis = event.step.turned(gate_sequences.PAULIS)
+                paulis = event.step.turned(PAULIS)
                 axis = 2 * event.slots[0]
                 stack = np.concatenate([stack, [act(p, stack[0], [axis]) for p in paulis]])
                 row = 3 * len(block)
@@ -127,7 +206,8 @@ class StateErrors:
                 block.append(event.rotation)
                 remaining -= 1
                 if len(block) == limit or not remaining:
-                    yield block, _covariance(moments[: row + 3, : row + 4])
+                    means, second = moments[: row + 3, 0], np.tril(moments[: row + 3, 1 : row + 4])
+                    yield block, second + np.tril(second, -1).T - np.outer(means, means)
                     stack, block = stack[:1], []
             stack = _traced(stack, event, 2)
 
@@ -204,9 +284,3 @@ def _expectations(paulis: np.ndarray, stack: np.ndarray, slot: int) -> np.ndarra
         if other != slot:
             stack = np.trace(stack, axis1=1 + 2 * other, axis2=2 + 2 * other)
     return np.einsum("aij,kji->ak", paulis, stack).real
-
-
-def _covariance(moments: np.ndarray) -> np.ndarray:
-    """From the means in the first column and the lower triangle of second moments beside it."""
-    means, second = moments[:, 0], np.tril(moments[:, 1:])
-    return second + np.tril(second, -1).T - np.outer(means, means)
