@@ -50,7 +50,7 @@ _MAX_TILT = 0.25
 
 
 def for_confidence(original: Original, blueprint: Blueprint, confidence: float) -> SynthesisPlan:
-    """Find cheap gates that keep ``confidence``. docs/confidence.md explains the steps."""
+    """Find cheap gates that keep ``confidence``. See docs/explanations/confidence.md."""
     qpe, items, success = original.circuit, original.items, blueprint.prepared.success_probability
     own, most = blueprint.decoder.confidence, angle_of(confidence) - 1e-15 / (1 - confidence) ** 0.5
     if most - angle_of(own) < _MIN_ANGLE:

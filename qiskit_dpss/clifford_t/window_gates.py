@@ -1,8 +1,8 @@
 """The state that a window's approximated gates prepare, and its least chance of a hit.
 
-docs/confidence.md has the proof. A *round* measures one digit of the outcome, and its *tilt* is the
-largest angle between a state that it projects on and the one that it should. An *angle* stands for
-the probability of a hit that is its squared cosine.
+A *round* measures one digit of the outcome, and its *tilt* is the largest angle between a state
+that it projects on and the one that it should. An *angle* stands for the probability of a hit that
+is its squared cosine. docs/explanations/confidence.md has the proof.
 """
 
 from __future__ import annotations

@@ -20,15 +20,11 @@ if TYPE_CHECKING:
 
 _MAX_LOBES = 2**11  # the most that are drawn on either side of a peak
 _MAX_AMPLITUDES = 1024
-
-_LINE_STYLES = ("-", "--", "-.", ":")
-
+POINTS_PER_LOBE = 32  # a lobe of the error density is 2π/D wide
 
 INTERVAL_STYLE: dict[str, Any] = {"color": "C2", "alpha": 0.15, "linewidth": 0}
-
+_LINE_STYLES = ("-", "--", "-.", ":")
 _LABELS = {"dpss": "DPSS", "kaiser": "Kaiser"}
-
-POINTS_PER_LOBE = 32  # a lobe of the error density is 2π/D wide
 
 
 def plot_window(
@@ -78,7 +74,8 @@ def plot_window(
     top = density.max() * (density.max() / floor) ** 0.3
     ax.set(yscale="log", xlim=(errors[0], errors[-1]), ylim=(floor, top))
     ax.set(xlabel="error (rad)", ylabel="probability density (1/rad)")
-    ax.set_title(f"{window_label(window.name)} window, D = {size_label(window.dimension)}")
+    name = _LABELS.get(window.name, window.name)
+    ax.set_title(f"{name} window, D = {_size_label(window.dimension)}")
     ax.legend(loc="upper left", fontsize="small")
     _draw_amplitudes(ax.inset_axes((0.72, 0.72, 0.24, 0.21)), window)
     return figure_of(ax)
@@ -156,7 +153,7 @@ def plot_half_widths(
     for window, label, style in zip(chosen, _labels(chosen), itertools.cycle(_LINE_STYLES)):
         widths = np.array([_half_width(window, dimension, 1 - delta) for delta in values])
         ax.plot(values, widths, linestyle=style, marker=marker, label=label)
-    ax.set(xscale="log", yscale="log", title=f"D = {size_label(dimension)}")
+    ax.set(xscale="log", yscale="log", title=f"D = {_size_label(dimension)}")
     ax.set(xlabel="miss probability δ", ylabel="half-width (rad)")
     ax.xaxis.set_inverted(True)
     ax.grid(alpha=0.3)
@@ -194,9 +191,9 @@ def _check_deltas(deltas: Any) -> np.ndarray:
 def _labels(windows: list[str | Window]) -> list[str]:
     """Name each window, and number those that would share a name."""
     names = [
-        window_label(each.name) + ", fixed" * (each.name in families.TUNABLE)
+        _LABELS.get(each.name, each.name) + ", fixed" * (each.name in families.TUNABLE)
         if isinstance(each, Window)
-        else window_label(each)
+        else _LABELS.get(each, each)
         for each in windows
     ]
     return [
@@ -234,17 +231,8 @@ def figure_of(ax: Axes) -> Figure:
     return cast("Figure", ax.figure.figure)
 
 
-def window_label(name: str) -> str:
-    """Return a window's name as a legend shows it."""
-    return _LABELS.get(name, name)
-
-
-def size_label(dimension: int) -> str:
-    """Return a dimension as a title shows it."""
+def _size_label(dimension: int) -> str:
     if dimension < 10**6:
         return str(dimension)
-    return (
-        f"$2^{{{dimension.bit_length() - 1}}}$"
-        if dimension.bit_count() == 1
-        else f"{dimension:.3g}"
-    )
+    power = f"$2^{{{dimension.bit_length() - 1}}}$"
+    return power if dimension.bit_count() == 1 else f"{dimension:.3g}"

@@ -46,9 +46,8 @@ def conserved_counts(terms: SparsePauliOp, tolerance: float) -> ConservedCounts 
     for term in np.flatnonzero(x.any(axis=1)).tolist():
         blocks.setdefault(keys[term].tobytes(), []).append(term)
     qubits = np.arange(terms.num_qubits)
-    for spins in (qubits // ((len(qubits) + 1) // 2), qubits % 2, 0 * qubits)[
-        2 * (len(qubits) % 2) :
-    ]:
+    by_spin = [] if len(qubits) % 2 else [qubits // (len(qubits) // 2), qubits % 2]
+    for spins in (*by_spin, 0 * qubits):
         columns, defect = [], 0.0
         for block in map(np.array, blocks.values()):
             flips = np.flatnonzero(x[block[0]])

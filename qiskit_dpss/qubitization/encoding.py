@@ -11,13 +11,13 @@ from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_dpss.gates import networks as gates
-from qiskit_dpss.gates.conversions import as_circuit, wrap
+from qiskit_dpss.gates.conversions import wrap
 from qiskit_dpss.gates.networks import AND, CX, CY, CZ, H, Placed, X, Z, each, iterate, undone
 from qiskit_dpss.mps.state import qubits_for
 from qiskit_dpss.synthesis.staircase import multiplexed_rotation
 
 #: The controlled form of each letter of :func:`letters` but the identity, 0.
-CONTROLLED_LETTERS = {1: CX, 2: CZ, 3: CY}
+_CONTROLLED_LETTERS = {1: CX, 2: CZ, 3: CY}
 
 # Magnitudes that differ by less than this share of their mean differ by rounding error.
 _SAME_MAGNITUDE = 1e-13
@@ -44,9 +44,8 @@ class Switchable:
         for first, middle in enumerate((self.plain, self.controlled)):
             circuit, outer = QuantumCircuit(first + width), range(first, first + before.num_qubits)
             circuit.append(before, outer, copy=False)
-            circuit.append(
-                wrap("c_" * first + "walk_select", middle), range(middle.num_qubits), copy=False
-            )
+            select = wrap("c_" * first + "walk_select", middle)
+            circuit.append(select, range(middle.num_qubits), copy=False)
             circuit.append(after, outer, copy=False)
             both.append(circuit)
         return Switchable(*both)
@@ -76,15 +75,6 @@ class StatedGate(Gate):
         super().__init__("stated_toffolis", num_qubits, [toffolis])
 
 
-def stated(width: int, plain: int, controlled: int) -> Switchable:
-    """Return an operation of so many Toffolis, without a control and with one."""
-    circuits = (
-        as_circuit("gate", StatedGate(width, plain)),
-        as_circuit("gate", StatedGate(width + 1, controlled)),
-    )
-    return Switchable(*circuits)
-
-
 def letters(terms: SparsePauliOp) -> np.ndarray:
     """Return a row for each term, with 0, 1, 2 or 3 for I, X, Z or Y on each qubit."""
     return terms.paulis.x + np.uint8(2) * terms.paulis.z
@@ -92,7 +82,7 @@ def letters(terms: SparsePauliOp) -> np.ndarray:
 
 def signed_pauli(row: np.ndarray, negative: bool, flag: int) -> list[Placed]:
     """Apply a row of :func:`letters`, with its sign, if ``flag`` is 1."""
-    pauli = [(CONTROLLED_LETTERS[k], (flag, q)) for q, k in enumerate(row.tolist()) if k]
+    pauli = [(_CONTROLLED_LETTERS[k], (flag, q)) for q, k in enumerate(row.tolist()) if k]
     return pauli + each(Z, [flag] if negative else [])
 
 

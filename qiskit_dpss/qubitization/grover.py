@@ -25,12 +25,7 @@ from qiskit_dpss.inputs.hamiltonian import HamiltonianLike, pauli_sum
 from qiskit_dpss.inputs.intake import take_in
 from qiskit_dpss.inputs.paulis import flip_groups
 from qiskit_dpss.inputs.state_forms import read_state
-from qiskit_dpss.inputs.trial_state import (
-    StateLike,
-    state_for_observable,
-    state_gates,
-    with_state,
-)
+from qiskit_dpss.inputs.trial_state import StateLike, state_for_observable, state_gates, with_state
 from qiskit_dpss.qubitization.encoding import (
     BlockEncoding,
     Switchable,
@@ -74,10 +69,8 @@ def expectation_walk(
     split = pauli_sum(observable, precision, "observable")
     terms, norm = walk_terms("observable", split)
     terms, circuit = with_state(terms, state, _STATE_SHARE * precision / (2 * norm))
-    preparation, block = (
-        unitary_preparation(circuit, terms.num_qubits),
-        narrow_encoding(terms).block,
-    )
+    preparation = unitary_preparation(circuit, terms.num_qubits)
+    block = narrow_encoding(terms).block
     cosine = Mean(circuit_of(terms.num_qubits, preparation), terms / norm)
     built = _around(block, preparation, block.plain.num_qubits, cosine)
     return built_walk(built, norm, split.constant)
@@ -89,15 +82,12 @@ def _objective(qubits: QubitsLike, state: StateLike, width: int) -> list[int]:
     found = []
     for qubit in (q for it in given for q in (it if isinstance(it, QuantumRegister) else [it])):
         if isinstance(qubit, Qubit):
-            own = (
-                isinstance(state, QuantumCircuit) and state.layout is None and qubit in state.qubits
-            )
-            if not own:
+            if not isinstance(state, QuantumCircuit) or state.layout or qubit not in state.qubits:
                 raise ValueError(
                     f"objective_qubits holds {qubit}, which is not a qubit of state_preparation as "
                     "it was written; pass indices."
                 )
-            qubit = state.find_bit(qubit).index  # type: ignore[union-attr]
+            qubit = state.find_bit(qubit).index
         found.append(checks.integer("objective_qubits", qubit, 0, width - 1))
     if not found or len(set(found)) < len(found):
         raise ValueError(

@@ -39,10 +39,7 @@ _MAX_SHARE_BITS = 50
 
 @dataclass(frozen=True)
 class _Wires:
-    """The registers, in order.
-
-    ``index``, ``draw`` and ``orbit`` are the ancillas. The rest is work.
-    """
+    """The registers, in order. ``index``, ``draw`` and ``orbit`` are ancillas, the rest work."""
 
     system: range
     index: range
@@ -58,7 +55,7 @@ class _Wires:
 def toffoli_encoding(terms: SparsePauliOp, max_error: float) -> BlockEncoding:
     """Return PREPARE†·SELECT·PREPARE for terms with real coefficients, over their one-norm."""
     weights, spins = terms.coeffs.real, np.zeros((0, terms.num_qubits), bool)
-    shares, bits = rounded(np.abs(weights), max(qubits_for(len(terms)), 1), max_error)
+    shares, bits = _rounded(np.abs(weights), max(qubits_for(len(terms)), 1), max_error)
     shares = np.sign(weights) * shares
     listed = encoded = SparsePauliOp(terms.paulis, shares / 2**bits)
     # The outcome grid depends on this bound, so stored counts rely on how it is found.
@@ -124,7 +121,7 @@ def _sampled(terms: SparsePauliOp, bits: int, spins: np.ndarray) -> tuple[Switch
     shares, keep_bits = np.rint(np.abs(weights) * 2**bits).astype(np.int64), bits - index_bits + 1
     columns = _num_columns(len(terms), index_bits + keep_bits)
     num_bins = max(len(terms) + -len(terms) % columns, 2)
-    table = alias_table(shares, num_bins, index_bits, keep_bits)
+    own_terms, words = _alias_table(shares, num_bins, index_bits, keep_bits)
 
     sizes = [terms.num_qubits, index_bits, keep_bits, len(spins), index_bits, keep_bits, 1]
     sizes += [columns if columns > 1 else 0, max(keep_bits, index_bits + 1)]
@@ -132,9 +129,6 @@ def _sampled(terms: SparsePauliOp, bits: int, spins: np.ndarray) -> tuple[Switch
     wires = _Wires(*itertools.starmap(range, itertools.pairwise(ends)))
     width = wires.scratch.stop
 
-    words = [
-        alias | keep << index_bits for alias, keep in zip(table.alias, table.keep, strict=True)
-    ]
     lookup = gates.gate_of("walk_lookup", width, _lookup(words, wires))  # its own inverse
     ancillas = range(wires.index.start, wires.orbit.stop)
     spread = gates.each(gates.H, ancillas) + _one_hot(wires.index, wires.columns)
@@ -143,7 +137,7 @@ def _sampled(terms: SparsePauliOp, bits: int, spins: np.ndarray) -> tuple[Switch
     undo = [*gates.undone(choose), lookup, *gates.undone(spread)]
 
     def apply(place: int, flag: int) -> list[Placed]:
-        term = table.term[place]
+        term = own_terms[place]
         return signed_pauli(rows[term], weights[term] < 0, flag) if term < len(rows) else []
 
     active, *work = wires.scratch
@@ -229,21 +223,7 @@ def _toffoli(first: int, second: int, target: int, work: int) -> list[Placed]:
     return [(AND, (first, second, work)), (CX, (work, target)), (UNAND, (first, second, work))]
 
 
-@dataclass(frozen=True)
-class AliasTable:
-    """How to draw a term from a uniform index and a uniform integer σ below 2^μ.
-
-    The index picks a bin. The result is that bin's own term if σ + keep reaches 2^μ, and otherwise
-    the own term of the bin ``alias``. Each field has one entry for each bin.
-    """
-
-    #: The bin's own term. One past the end of the distribution is padding, and is never drawn.
-    term: list[int]
-    keep: list[int]
-    alias: list[int]
-
-
-def rounded(magnitudes: np.ndarray, index_bits: int, max_error: float) -> tuple[np.ndarray, int]:
+def _rounded(magnitudes: np.ndarray, index_bits: int, max_error: float) -> tuple[np.ndarray, int]:
     """Return whole shares that sum to 2^bits, and those bits.
 
     They are the fewest, from ``index_bits`` on, that move the magnitudes by ``max_error`` at most.
@@ -254,13 +234,18 @@ def rounded(magnitudes: np.ndarray, index_bits: int, max_error: float) -> tuple[
     for bits in itertools.count(index_bits):
         shares, rest = np.divmod(fine, 2 ** (_FINE_BITS - bits))
         shares[np.argsort(-rest, kind="stable")[: 2**bits - shares.sum()]] += 1
-        if np.abs(shares / 2**bits * norm - magnitudes).sum() <= max_error:
+        if _distance(shares / 2**bits, magnitudes) <= max_error:
             break
     return shares, bits
 
 
-def alias_table(shares: np.ndarray, num_bins: int, index_bits: int, keep_bits: int) -> AliasTable:
-    """Deal the shares of :func:`rounded` into bins, with at most two terms in each.
+def _alias_table(
+    shares: np.ndarray, num_bins: int, index_bits: int, keep_bits: int
+) -> tuple[list[int], list[int]]:
+    """Deal the shares into bins of at most two terms. Return each bin's own term and its word.
+
+    A word holds an alias and then ``keep``. A uniform index picks a bin, and gives its own term if
+    a uniform draw plus ``keep`` overflows, or else the alias's. Terms past the last are padding.
 
     An index of ``num_bins`` or more picks the bin that it names without its top bit. That makes
     some bins twice as large, and saves the rotations of a superposition over ``num_bins`` values.
@@ -279,4 +264,5 @@ def alias_table(shares: np.ndarray, num_bins: int, index_bits: int, keep_bits: i
             keep[place] = (own << keep_bits) // capacity
             largest, other[place] = pool.pop()
             bisect.insort(pool, (largest + own - capacity, other[place]))
-    return AliasTable(term, keep, np.argsort(term)[other].tolist())
+    aliases = np.argsort(term)[other].tolist()
+    return term, [alias | kept << index_bits for alias, kept in zip(aliases, keep, strict=True)]

@@ -15,7 +15,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_dpss import checks, limits
 from qiskit_dpss.feedback import warn
 from qiskit_dpss.gates.action import Block, SparseState, block_of, blocks_of, evolve, flips
-from qiskit_dpss.gates.conversions import check_bound, in_series, wrap
+from qiskit_dpss.gates.conversions import as_circuit, check_bound, in_series, wrap
 from qiskit_dpss.gates.nesting import unrolled_size
 from qiskit_dpss.gates.networks import Placed
 from qiskit_dpss.inputs.hamiltonian import HamiltonianLike, PauliSum, pauli_sum
@@ -24,10 +24,10 @@ from qiskit_dpss.inputs.powers import Powered, Repeats, ReversiblePowers, with_c
 from qiskit_dpss.limits import TooLargeError
 from qiskit_dpss.qubitization.encoding import (
     BlockEncoding,
+    StatedGate,
     Switchable,
     narrow_encoding,
     reflection_about,
-    stated,
 )
 from qiskit_dpss.qubitization.toffoli import toffoli_encoding
 
@@ -115,7 +115,7 @@ class QubitizedWalk(Powered):
                 f"{self._reflection.num_qubits} and num_work_qubits={num_work_qubits}, which "
                 "leaves none for the system; pass a reflection on the ancillas alone."
             )
-        check_walk(block, mirror, self._num_work_qubits)
+        _check_walk(block, mirror, self._num_work_qubits)
 
     @classmethod
     def from_hamiltonian(
@@ -217,7 +217,7 @@ class QubitizedWalk(Powered):
         if (error := checks.real("error", error)) < 0:
             raise ValueError(f"error={error:g} is negative; pass its magnitude.")
         # A control on the whole step adds an AND to its SELECT, and one to its reflection.
-        block = stated(width, toffolis, toffolis + 2)
+        block = _stated(width, toffolis, toffolis + 2)
         built = BlockEncoding(block, 0, error=error, toffolis=toffolis)
         return built_walk(built, normalization, checks.real("constant", constant), cls)
 
@@ -312,13 +312,12 @@ class WalkPowers(ReversiblePowers):
         if built and built.toffolis:
             # The step's figure covers its reflection. One more, under a control, takes at most an
             # AND for each qubit, and no more than a controlled step.
-            mirror = stated(width, 0, min(width, built.toffolis + 2))
+            mirror = _stated(width, 0, min(width, built.toffolis + 2))
         elif built:
             mirror = reflection_about(0, ancillas, width, range(ancillas.stop, width))
         else:
-            mirror = _switchable(
-                "reflection", QuantumCircuit(width).compose(walk.reflection, ancillas)
-            )
+            widened = QuantumCircuit(width).compose(walk.reflection, ancillas)
+            mirror = _switchable("reflection", widened)
         #: ⟨0|B|0⟩ as it was built, or ``None`` if only the gates can tell.
         self.encoded = built.encoded if built else None
         #: For a walk with no system qubits, a function that returns the number ⟨0|B|0⟩.
@@ -363,11 +362,17 @@ class WalkPowers(ReversiblePowers):
         return wrap(f"c_walk_x{power}", body)
 
 
+def _stated(width: int, plain: int, controlled: int) -> Switchable:
+    """An operation of so many Toffolis, without a control and with one."""
+    gates = StatedGate(width, plain), StatedGate(width + 1, controlled)
+    return Switchable(*(as_circuit("gate", gate) for gate in gates))
+
+
 def _switchable(name: str, circuit: QuantumCircuit) -> Switchable:
     return Switchable(circuit, with_control(take_in(name, circuit)))
 
 
-def check_walk(block: FlatCircuit, reflection: FlatCircuit, num_work_qubits: int) -> None:
+def _check_walk(block: FlatCircuit, reflection: FlatCircuit, num_work_qubits: int) -> None:
     """Refuse what is not a B and an R: a wrong sign or a dirty work qubit moves the energies."""
     unchecked = {"block_encoding", "reflection"}
     for state, image in _trials(reflection, reflection.num_qubits, twice=False):

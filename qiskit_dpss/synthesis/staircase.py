@@ -66,7 +66,6 @@ def cost(ops: Iterable[Op]) -> tuple[int, int]:
 
 
 def global_phase(angle: float) -> Op:
-    """Return a global phase."""
     return Op("global_phase", (), angle)
 
 
