@@ -18,15 +18,8 @@ import numpy as np
 
 from qiskit_dpss.clifford_t.errors import StateErrors
 from qiskit_dpss.clifford_t.lowering import Program
-from qiskit_dpss.clifford_t.rotations import gridsynth, mixed_fallback
-from qiskit_dpss.clifford_t.rotations.approximation import (
-    T_POWERS,
-    Approximation,
-    Word,
-    matrix,
-    simplified,
-    t_gates,
-)
+from qiskit_dpss.clifford_t.rotations import gridsynth, mixed_fallback, words
+from qiskit_dpss.clifford_t.rotations.words import Approximation, Word
 from qiskit_dpss.gates import elementary
 
 #: The least infidelity that may be asked for. The overlap is computed to well below it.
@@ -275,7 +268,7 @@ def _requests(error: float, count: int) -> list[tuple[float, float]]:
 def _core(word: Word) -> Word:
     """The word less a T at either end where it has one, so that further T gates never cancel."""
     options = (word, ("t", *word), (*word, "t"), ("t", *word, "t"))
-    return min(map(simplified, options), key=t_gates)
+    return min(map(words.simplified, options), key=words.t_gates)
 
 
 class _Pool:
@@ -286,9 +279,9 @@ class _Pool:
 
     def __init__(self, found: Iterable[Word]) -> None:
         self.cores = list(dict.fromkeys(map(_core, found)))
-        matrices = np.array([matrix(core) for core in self.cores])
+        matrices = np.array([words.matrix(core) for core in self.cores])
         u, w = matrices[:, :, 0].T / np.sqrt(np.linalg.det(matrices))
-        self.costs = np.repeat([t_gates(core) for core in self.cores], 4)
+        self.costs = np.repeat([words.t_gates(core) for core in self.cores], 4)
         self.u = np.column_stack([u, u, u.conj(), u.conj()]).ravel()
         self.w = np.column_stack([w, -w.conj(), -w.conj(), w]).ravel()
 
@@ -312,8 +305,8 @@ class _Pool:
             core = self.cores[rows[i] // 4]
             core = core[::-1] if rows[i] & 1 else core  # Every letter is ± its own transpose.
             middle = ("x", *core, "x") if rows[i] & 2 else core
-            word = T_POWERS[before[i] % 8] + middle + T_POWERS[after[i]]
-            return Approximation(angle, simplified(word))
+            word = words.T_POWERS[before[i] % 8] + middle + words.T_POWERS[after[i]]
+            return Approximation(angle, words.simplified(word))
 
         costs = self.costs[rows] + before % 2 + after % 2
         return Candidates(costs.astype(float), errors, np.zeros(len(rows)), build)

@@ -110,7 +110,7 @@ def to_clifford_t(
         (True, True)
     """
     accuracy = Accuracy(confidence, epsilon, max_infidelity, method, seed)
-    original = Original.of(elementary.check_circuit(circuit), to_write=True)
+    original = Original(elementary.check_circuit(circuit), to_write=True)
     accuracy.check(circuit)
     if is_done(original, accuracy) and accuracy.is_set:
         return circuit.copy()

@@ -21,7 +21,7 @@ from qiskit.circuit import ForLoopOp, WhileLoopOp
 from qiskit_dpss import limits
 from qiskit_dpss.clifford_t.counting import unitary_distance
 from qiskit_dpss.clifford_t.lowering import Program, Step
-from qiskit_dpss.clifford_t.rotations.approximation import PAULIS, Approximation, Mixture
+from qiskit_dpss.clifford_t.rotations.words import PAULIS, Approximation, Mixture
 from qiskit_dpss.gates.action import act
 
 #: The diamond distance between any two channels is at most this.
@@ -82,17 +82,17 @@ def _parts(program: Program) -> Iterator[list[Step] | Step]:
 
 
 def _run_error(run: list[Step], chosen: list[Any]) -> float:
-    separate = math.fsum(approximation.diamond_error for approximation in chosen)
+    separate = math.fsum(item.diamond_error for item in chosen)
     if len(chosen) == 1 or isinstance(chosen[0], Mixture):
         return separate
     # A fallback fails with a probability that no state can alter. Each failure moves the run's
     # unitary from that of all successes by at most the two outcomes' errors together.
     failures = sum(
-        2 * failure.probability * (failure.size + approximation.outcomes[0].size)
-        for approximation in chosen
-        for failure in approximation.outcomes[1:]
+        2 * failure.probability * (failure.size + item.outcomes[0].size)
+        for item in chosen
+        for failure in item.outcomes[1:]
     )
-    rounding = sum(approximation.rounding for approximation in chosen)
+    rounding = sum(item.rounding for item in chosen)
     return min(separate, _success_error(run, iter(chosen)) + failures + rounding)
 
 

@@ -72,17 +72,13 @@ def interval_confidence(decoder: Decoder, shots: int) -> float:
     return lowest_sample.best_rank(each, rule.usable_overlap, shots, rule.confidence, tail=tail)[1]
 
 
-def default_confidence(decoder: Decoder, shots: int) -> float:
-    """Return a confidence for the interval that gives up a little, for the synthesis to spend."""
-    own = interval_confidence(decoder, shots)
-    return float(f"{own - _DEFAULT_LOSS * min(own, 1 - own):.15g}")
-
-
-def shot_confidence(decoder: Decoder, shots: int, confidence: float) -> float:
+def shot_confidence(decoder: Decoder, shots: int, confidence: float | None) -> float:
     """Return the least confidence of each shot at which the interval still has ``confidence``."""
+    own = interval_confidence(decoder, shots)
+    confidence = confidence or float(f"{own - _DEFAULT_LOSS * min(own, 1 - own):.15g}")
     if decoder.energy is None or decoder.energy.usable_overlap is None:
         return confidence
-    if confidence >= (own := interval_confidence(decoder, shots)):
+    if confidence >= own:
         raise ValueError(
             f"confidence={confidence} leaves no slack for synthesis, since the experiment's own is "
             f"{own:.15g}; pass a lower one, or build the experiment with a higher one."

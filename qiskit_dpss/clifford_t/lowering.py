@@ -28,15 +28,8 @@ from qiskit.circuit import (
 from qiskit_dpss.circuits.estimator import Part
 from qiskit_dpss.clifford_t import counting
 from qiskit_dpss.clifford_t.counting import Rotation
-from qiskit_dpss.clifford_t.rotations.approximation import (
-    FRAMES,
-    GATES,
-    T_POWERS,
-    Approximation,
-    Word,
-    gate_matrix,
-    matrix,
-)
+from qiskit_dpss.clifford_t.rotations import words
+from qiskit_dpss.clifford_t.rotations.words import Approximation, Word
 from qiskit_dpss.gates import elementary, logical_and
 from qiskit_dpss.gates.nesting import Fold, loop_passes
 from qiskit_dpss.synthesis.staircase import rz
@@ -82,7 +75,7 @@ class Step(NamedTuple):
         """The exact unitary of a gate."""
         if self.is_rotation:
             return self.turned(rz(self.operation.angle))
-        return gate_matrix(self.operation.name)
+        return words.gate_matrix(self.operation.name)
 
     def turned(self, matrix: np.ndarray) -> np.ndarray:
         """Bring an operator that was written for a z rotation to this rotation's frame."""
@@ -90,7 +83,7 @@ class Step(NamedTuple):
         return frame @ matrix @ frame.conj().T
 
 
-_FRAMES = {axis: matrix(pair[1]) for axis, pair in FRAMES.items()}
+_FRAMES = {axis: words.matrix(pair[1]) for axis, pair in words.FRAMES.items()}
 
 
 @dataclass(frozen=True)
@@ -192,9 +185,9 @@ def _rotation(name: str, axis: str, angle: float, qubits: tuple[int, ...]) -> Pr
     if elementary.exact_eighths(angle) is None:
         return Program((Step(Rotation(axis, angle), qubits),), phase)
     eighths, remainder = elementary.nearest_eighth(angle)
-    before, after = FRAMES[axis]
-    word = before + T_POWERS[eighths % 8] + after if eighths % 8 else ()
-    steps = tuple(Step(GATES[letter], qubits) for letter in word)
+    before, after = words.FRAMES[axis]
+    word = before + words.T_POWERS[eighths % 8] + after if eighths % 8 else ()
+    steps = tuple(Step(words.GATES[letter], qubits) for letter in word)
     return Program(steps, phase - eighths * math.pi / 8, abs(remainder))
 
 
@@ -273,7 +266,7 @@ def _rotate(circuit: QuantumCircuit, qubit: Qubit, axis: str, approximation: App
     def play(word: Word) -> None:
         circuit.compose(word_circuit(word), [qubit], inplace=True, copy=False)
 
-    before, after = FRAMES[axis]
+    before, after = words.FRAMES[axis]
     circuit.global_phase -= approximation.outcomes[0].phase
     if approximation.correction is None:
         play(before + approximation.word + after)

@@ -20,7 +20,7 @@ from qiskit_dpss.clifford_t.counting import Rotation, Tally, ends_early, tally
 from qiskit_dpss.clifford_t.errors import MAX_DISTANCE, StateErrors, diamond_error
 from qiskit_dpss.clifford_t.lowering import Labelled, Program
 from qiskit_dpss.clifford_t.rotations import gridsynth, mixed_fallback
-from qiskit_dpss.clifford_t.rotations.approximation import Approximation, Mixture
+from qiskit_dpss.clifford_t.rotations.words import Approximation, Mixture
 from qiskit_dpss.clifford_t.window_gates import WindowGates
 from qiskit_dpss.gates.elementary import is_unbound
 from qiskit_dpss.gates.nesting import check_written_size, unrolled_size
@@ -34,45 +34,33 @@ _SECTIONS = ("window", "state", "query", "filter", "synthesised", "added")
 _MAX_QUICK_GATES = 2 * 10**5
 
 
-@dataclass(frozen=True)
 class Original:
     """A circuit to convert or to count, with its record, which is slow to read."""
 
-    circuit: QuantumCircuit
-    #: ``None`` unless it is an estimator that was not edited.
-    blueprint: Blueprint | None = None
-    items: Labelled = field(default_factory=list)
-
-    @classmethod
-    def of(cls, circuit: QuantumCircuit, *, to_write: bool = False) -> Original:
-        """Read a circuit. Refuse one whose unitary was never broken into gates."""
-        found = cls(circuit)
+    def __init__(self, circuit: QuantumCircuit, *, to_write: bool = False) -> None:
+        self.circuit = circuit
+        #: Both stay empty unless it is an estimator that was not edited.
+        self.blueprint: Blueprint | None = None
+        self.items: Labelled = []
         if isinstance(circuit, PhaseEstimator):
             with contextlib.suppress(ValueError):
-                found = cls(circuit, record_of(circuit), labelled(circuit))
-        if found.blueprint and found.blueprint.filter:  # Conversion forgets which loop it is.
-            for place, (part, item) in enumerate(found.items):
-                if ends_early(item.operation) and part.purpose != "state":
-                    found.items[place] = Part("filter"), item
-                    break
-        powers = found.blueprint and found.blueprint.powers
+                self.blueprint, self.items = record_of(circuit), labelled(circuit)
+        powers = self.blueprint and self.blueprint.powers
         # A walk that has only its costs can still be counted.
         if powers and (to_write or not isinstance(powers, WalkPowers)):
             powers.check_has_gates()
-        return found
-
-    @property
-    def summary(self) -> dict[str, Any]:
-        """``metadata["clifford_t"]``, if the record shows that it describes these very gates."""
-        found = self.circuit.metadata.get("clifford_t", {})
-        converted = {part.purpose for part, _ in self.items} - {"filter"} == {"synthesised"}
-        return found if converted and "max_t_count" in found else {}
-
-    @property
-    def skipped(self) -> float:
-        """The share of a filter's passes that is expected not to run, at the least."""
-        plan = self.blueprint and self.blueprint.filter
-        return 1 - plan.mean_passes / plan.passes if plan else 0.0
+        summary = circuit.metadata.get("clifford_t", {})
+        converted = {part.purpose for part, _ in self.items} == {"synthesised"}
+        #: The metadata of an earlier conversion, if it describes these very gates.
+        self.summary = summary if converted and "max_t_count" in summary else {}
+        #: The share of a filter's passes that is expected not to run, at the least.
+        self.skipped = 0.0
+        if self.blueprint and (plan := self.blueprint.filter):
+            self.skipped = 1 - plan.mean_passes / plan.passes
+            for place, (part, item) in enumerate(self.items):  # Conversion forgets the loop.
+                if ends_early(item.operation) and part.purpose != "state":
+                    self.items[place] = Part("filter"), item
+                    break
 
 
 @dataclass(frozen=True)
@@ -153,9 +141,8 @@ class Ledger:
         ``drawn`` stands in for the rotations outside conditionals. There is no most if a ``while``
         loop may hold a T gate.
         """
-        path = Tally.total(
-            (self.paths.get(n, counts), 1) for n, (_, counts) in self.sections.items()
-        )
+        sections = (self.paths.get(name, counts) for name, (_, counts) in self.sections.items())
+        path = Tally.total((counts, 1) for counts in sections)
         parts: list[tuple[Mixture | Approximation, int]] = [(item, 1) for item in drawn or ()]
         kinds = path.rotations.items()
         parts += [(self.table[k], count) for k, count in kinds if drawn is None or k.conditional]

@@ -206,7 +206,7 @@ def cost_report(
     """
     accuracy = Accuracy(confidence, epsilon, max_infidelity, method, seed)
     if isinstance(circuit, QuantumCircuit):
-        return _report(Original.of(circuit), None, accuracy)
+        return _report(Original(circuit), None, accuracy)
     inner = getattr(circuit, "circuit", None)
     if not (isinstance(inner, QuantumCircuit) and hasattr(circuit, "shots")):
         raise TypeError(
@@ -214,11 +214,10 @@ def cost_report(
             "to one first, or an experiment."
         )
     shots = checks.integer("shots", circuit.shots, 1, limits.MAX_SHOTS)
-    original = Original.of(inner)
+    original = Original(inner)
     if original.blueprint is not None and not (epsilon or max_infidelity):
         decoder = original.blueprint.decoder
-        wanted = accuracy.confidence or guarantees.default_confidence(decoder, shots)
-        accuracy.confidence = guarantees.shot_confidence(decoder, shots, wanted)
+        accuracy.confidence = guarantees.shot_confidence(decoder, shots, accuracy.confidence)
         accuracy.is_set = True
     once = _report(original, shots, accuracy)
     totals = {key: shots * each for key in _TOTALS if (each := getattr(once, key)) is not None}

@@ -11,20 +11,13 @@ import numpy as np
 from qiskit.circuit import CircuitInstruction, QuantumCircuit
 
 from qiskit_dpss.circuits.estimator import Blueprint, Part
-from qiskit_dpss.clifford_t import budget, counting, lowering, switched_readout
+from qiskit_dpss.clifford_t import budget, counting, lowering, plan, switched_readout
 from qiskit_dpss.clifford_t.errors import MAX_DISTANCE, diamond_error
 from qiskit_dpss.clifford_t.guarantees import after_angle, amplified, angle_of, confidence_of
 from qiskit_dpss.clifford_t.lowering import Labelled
-from qiskit_dpss.clifford_t.plan import (
-    Ledger,
-    Original,
-    SynthesisPlan,
-    section_of,
-    summarised,
-    window_infidelity,
-)
+from qiskit_dpss.clifford_t.plan import Ledger, Original, SynthesisPlan
 from qiskit_dpss.clifford_t.rotations import gridsynth
-from qiskit_dpss.clifford_t.rotations.approximation import Approximation, t_gates
+from qiskit_dpss.clifford_t.rotations.words import Approximation, t_gates
 from qiskit_dpss.clifford_t.switched_readout import Phases, Table
 from qiskit_dpss.clifford_t.window_gates import HitBound, WindowGates
 from qiskit_dpss.mps.state import norm, restrict
@@ -100,11 +93,11 @@ def for_confidence(original: Original, blueprint: Blueprint, confidence: float) 
         error += diamond_error(gates.program, window.chosen)
         infidelity = gates.infidelity(window.chosen)
     else:
-        infidelity = window_infidelity(blueprint, gates, rest, epsilon)
+        infidelity = plan.window_infidelity(blueprint, gates, rest, epsilon)
     for _, instruction in new:
         draft.append(instruction, copy=False)
 
-    rewritten = [pair for pair in new if section_of(pair[0]) in ("window", "readout")]
+    rewritten = [pair for pair in new if plan.section_of(pair[0]) in ("window", "readout")]
     sections = rest.without("window", "readout").sections | Ledger.of(draft, rewritten).sections
     ledger, flat = Ledger(sections).priced(epsilon), list(itertools.chain(*tables))
     means = ledger.means(original.skipped)
@@ -112,7 +105,7 @@ def for_confidence(original: Original, blueprint: Blueprint, confidence: float) 
         means["readout"] -= spared
     rotations = count + len(flat) + len(window.chosen if window else ())
     t_counts = math.fsum(means.values()), ledger.t_counts(0)[1]
-    summary = summarised("gridsynth", rotations, t_counts, error)
+    summary = plan.summarised("gridsynth", rotations, t_counts, error)
     summary["epsilon"] = epsilon if count else None
     decoder = after_angle(blueprint.decoder, kept)
     return SynthesisPlan(draft, ledger, summary, None, means, decoder, infidelity)

@@ -30,7 +30,7 @@ from qiskit_dpss.circuits.estimator import Part
 from qiskit_dpss.clifford_t import lowering
 from qiskit_dpss.clifford_t.lowering import Labelled
 from qiskit_dpss.clifford_t.rotations import gridsynth
-from qiskit_dpss.clifford_t.rotations.approximation import (
+from qiskit_dpss.clifford_t.rotations.words import (
     EIGHTH_TURNS,
     GATES,
     Approximation,
@@ -49,7 +49,6 @@ _MAX_TABULATED, _MAX_TRIED = 16, 8
 _MIN_TILT = 1e-4
 
 _TURNS = Rotation.from_rotvec(np.eye(3) * math.pi / 4).as_matrix()
-_TURN_WORDS = [EIGHTH_TURNS[axis] for axis in "xyz"]
 
 #: The Cliffords that carry +x, +y, +z, −x, −y and −z to +x.
 _ENDINGS: tuple[Word, ...] = ((), ("sdg",), ("h",), ("z",), ("s",), ("x", "h"))
@@ -209,7 +208,7 @@ def before_measurement(angle: float, max_tilt: float) -> Approximation:
         gaps, rows = tree.query(points, distance_upper_bound=2 * math.sin(max_tilt))
         if math.isfinite(gaps[best := gaps.argmin()]):
             (_, *first), (axis, *last) = starts[best], ends[rows[best]]
-            letters = [name for turn in first + last[::-1] for name in _TURN_WORDS[turn]]
+            letters = [name for turn in first + last[::-1] for name in EIGHTH_TURNS["xyz"[turn]]]
             found = Approximation(angle, simplified((*letters, *_ENDINGS[axis])))
             if _tilt(found) <= max_tilt:
                 return found

@@ -20,7 +20,7 @@ from qiskit_dpss.clifford_t import lowering
 from qiskit_dpss.clifford_t.errors import finishing_order
 from qiskit_dpss.clifford_t.guarantees import angle_of, loosened
 from qiskit_dpss.clifford_t.lowering import Labelled, Program
-from qiskit_dpss.clifford_t.rotations.approximation import Approximation
+from qiskit_dpss.clifford_t.rotations.words import Approximation
 from qiskit_dpss.gates.action import act
 from qiskit_dpss.mps.state import MPS, qubits_for
 from qiskit_dpss.mps.truncate import lossless

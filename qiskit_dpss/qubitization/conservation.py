@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -18,21 +17,25 @@ from scipy import linalg, sparse
 #: A block is examined on every basis state of the qubits that it flips. This covers five electrons.
 _MAX_FLIPS = 10
 
+#: A basis vector of the lattice: its terms, its entries, its free term, and its entry there.
+_Column = tuple[np.ndarray, np.ndarray, int, int]
 
-@dataclass(frozen=True)
+
 class ConservedCounts:
     """Sets of qubits whose counts are conserved, and a lattice of coefficients that keep them."""
 
-    #: A row for each set, which is true on its qubits.
-    sets: np.ndarray
-    #: Whole columns that span the off-diagonal coefficients that conserve the counts.
-    basis: sparse.csr_array
-    #: Takes such coefficients to their coordinates in that basis.
-    coordinates: sparse.csr_array
+    def __init__(self, spins: np.ndarray, columns: list[_Column], num_terms: int) -> None:
+        #: A row for each set, which is true on its qubits.
+        self.sets = np.equal.outer(np.unique(spins), spins)
+        terms, entries, free, steps = zip(*columns, strict=True) if columns else [()] * 4
+        flat = [np.concatenate([np.empty(0, int), *parts]) for parts in (entries, terms)]
+        starts = np.cumsum([0, *map(len, terms)])
+        self._basis = sparse.csr_array((*flat, starts), (len(columns), num_terms)).T
+        self._free, self._scales = np.array(free, int), 1 / np.array(steps)
 
     def nearest(self, coefficients: np.ndarray) -> np.ndarray:
         """Return whole off-diagonal coefficients near these that conserve the counts exactly."""
-        return self.basis @ np.rint(self.coordinates @ coefficients).astype(np.int64)
+        return self._basis @ np.rint(self._scales * coefficients[self._free]).astype(np.int64)
 
 
 def conserved_counts(terms: SparsePauliOp, tolerance: float) -> ConservedCounts | None:
@@ -58,20 +61,8 @@ def conserved_counts(terms: SparsePauliOp, tolerance: float) -> ConservedCounts 
                 break
             columns += [(block, *pair, step) for pair in zip(basis.T, block[free], strict=True)]
         else:
-            return _assembled(np.equal.outer(np.unique(spins), spins), columns, len(terms))
+            return ConservedCounts(spins, columns, len(terms))
     return None
-
-
-def _assembled(
-    sets: np.ndarray, columns: list[tuple[np.ndarray, np.ndarray, int, int]], size: int
-) -> ConservedCounts:
-    """From each column's terms, its entries, its free term, and its entry at that term."""
-    terms, entries, free, steps = zip(*columns, strict=True) if columns else [()] * 4
-    flat = [np.concatenate([np.empty(0, int), *parts]) for parts in (entries, terms)]
-    starts, shape = np.cumsum([0, *map(len, terms)]), (len(columns), size)
-    picks = 1 / np.array(steps), np.array(free, int), np.arange(len(columns) + 1)
-    basis = sparse.csr_array((*flat, starts), shape).T
-    return ConservedCounts(sets, basis, sparse.csr_array(picks, shape))
 
 
 @functools.lru_cache(maxsize=1024)

@@ -12,13 +12,8 @@ import math
 import numpy as np
 
 from qiskit_dpss.mps.truncate import Determinants
-from qiskit_dpss.synthesis.staircase import (
-    Op,
-    Staircase,
-    global_phase,
-    multiplexed_rotation,
-    rotation,
-)
+from qiskit_dpss.synthesis import staircase
+from qiskit_dpss.synthesis.staircase import Op, Staircase, global_phase, rotation
 
 _MAX_MULTIPLEXED_CONTROLS = 5
 
@@ -75,7 +70,8 @@ def _controlled(axis: str, angle: float, controls: list[tuple[int, bool]], targe
     if len(controls) <= _MAX_MULTIPLEXED_CONTROLS:
         angles = np.zeros([2] * len(controls))
         angles[tuple(int(value) for _, value in controls)] = angle
-        return multiplexed_rotation(axis, angles.ravel(), [wire for wire, _ in controls], target)
+        wires = [wire for wire, _ in controls]
+        return staircase.multiplexed_rotation(axis, angles.ravel(), wires, target)
     # A half turn about the other axis reverses a rotation. Unless both act, all four cancel.
     some, others = controls[::2], controls[1::2]
     other_axis = "rz" if axis == "ry" else "ry"

@@ -36,22 +36,16 @@ def multiplexed_isometry(
 ) -> tuple[list[np.ndarray], list[Op]]:
     """Apply ``blocks[c]`` when the controls spell c, up to a factor that the caller applies first.
 
-    Args:
-        blocks: Matrices with orthonormal columns. Rows run over the fresh wires and then the
-            targets. Columns run over the first states of the targets; the rest never occur.
-        controls: The control wires, most significant first.
-        fresh: Wires that start in |0⟩.
-        targets: Wires that hold the input.
+    A block has orthonormal columns. Its rows run over the ``fresh`` wires, which start in |0⟩, and
+    then the targets. Its columns run over the first states of the targets; the rest never occur.
 
-    Returns:
-        For each block, the factor to apply to the targets beforehand, which costs nothing once it
-        is merged into the previous site; and the gates that follow it.
+    Returns each block's factor, which is free once merged into the previous site, and the gates.
     """
     if not fresh:
         return list(blocks), []
     size, last = 2 ** len(targets), len(fresh) == 1
     real = all(np.isrealobj(block) for block in blocks)
-    multiplexed = multiplexed_orthogonal if real else multiplexed_unitary
+    multiplexed = multiplexed_orthogonal if real else _multiplexed_unitary
     # A determinant of −1 under the first control stands in for the closing CX of a multiplexor.
     signs = np.ones((len(blocks), 2))
     if len(targets) == 1:
@@ -64,7 +58,7 @@ def multiplexed_isometry(
             pair = [_complete(half) for half in pair]
         if last and real:
             for half, length, sign in zip(pair, lengths, signs[index], strict=True):
-                change = sign * determinant_sign(half)
+                change = sign * _determinant_sign(half)
                 half[:, 0] *= change
                 length[:1] *= change
         angles[index, : block.shape[1]] = 2 * np.arctan2(lengths[1], lengths[0])
@@ -97,7 +91,7 @@ def _split(block: np.ndarray) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]
         return np.eye(columns, dtype=block.dtype), units, lengths
     (top, bottom), thetas, (factor, _) = cossin(_complete(block), p=half, q=columns, separate=True)
     units = [top[:, :columns], bottom[:, -columns:]]
-    sign = determinant_sign(factor) if np.isrealobj(block) else 1
+    sign = _determinant_sign(factor) if np.isrealobj(block) else 1
     for matrix in (*units, factor.T):
         matrix[:, 0] *= sign
     return factor, units, np.array([np.cos(thetas), np.sin(thetas)])
@@ -112,10 +106,10 @@ def _complete(columns: np.ndarray) -> np.ndarray:
     return square
 
 
-def multiplexed_unitary(
+def _multiplexed_unitary(
     blocks: Sequence[np.ndarray], controls: Sequence[int], targets: Sequence[int]
 ) -> list[Op]:
-    """Apply ``blocks[c]`` to the targets when the controls spell c, most significant wire first."""
+    """Apply ``blocks[c]`` to the targets when the controls spell c."""
     if controls:
         return _demultiplexed(blocks, controls, targets)
     (block,) = blocks
@@ -123,15 +117,15 @@ def multiplexed_unitary(
         return [global_phase(cmath.phase(block.item()))]
     if len(targets) == 1:
         root = cmath.sqrt(np.linalg.det(block))
-        return [global_phase(cmath.phase(root)), *special_unitary(block / root, targets[0])]
+        return [global_phase(cmath.phase(root)), *_special_unitary(block / root, targets[0])]
     if len(targets) == 2:
         return _two_qubit(block, *targets)
     half, (first, *rest) = len(block) // 2, targets
     lefts, thetas, rights = cossin(block, p=half, q=half, separate=True)
     return [
-        *multiplexed_unitary(rights, [first], rest),
+        *_multiplexed_unitary(rights, [first], rest),
         *multiplexed_rotation("ry", 2 * thetas, rest, first),
-        *multiplexed_unitary(lefts, [first], rest),
+        *_multiplexed_unitary(lefts, [first], rest),
     ]
 
 
@@ -148,9 +142,9 @@ def _demultiplexed(
         angles.append(phases)
         after.append(basis)
     return [
-        *multiplexed_unitary(before, rest, targets),
+        *_multiplexed_unitary(before, rest, targets),
         *multiplexed_rotation("rz", np.concatenate(angles), [*rest, *targets], first),
-        *(multiplexed_unitary(after, rest, targets) if targets else []),
+        *(_multiplexed_unitary(after, rest, targets) if targets else []),
     ]
 
 
@@ -159,16 +153,16 @@ def _two_qubit(block: np.ndarray, high: int, low: int) -> list[Op]:
     weyl, quarter = TwoQubitWeylDecomposition(block, fidelity=None), math.pi / 2
     return [
         global_phase(weyl.global_phase + quarter / 2),
-        *multiplexed_unitary([weyl.K2l], [], [high]),
-        *multiplexed_unitary([rz(-quarter) @ weyl.K2r], [], [low]),
+        *_multiplexed_unitary([weyl.K2l], [], [high]),
+        *_multiplexed_unitary([rz(-quarter) @ weyl.K2r], [], [low]),
         Op("cx", (low, high)),
         *rotation("rz", quarter - 2 * weyl.c, high),
         *rotation("ry", 2 * weyl.a - quarter, low),
         Op("cx", (high, low)),
         *rotation("ry", quarter - 2 * weyl.b, low),
         Op("cx", (low, high)),
-        *multiplexed_unitary([weyl.K1l @ rz(quarter)], [], [high]),
-        *multiplexed_unitary([weyl.K1r], [], [low]),
+        *_multiplexed_unitary([weyl.K1l @ rz(quarter)], [], [high]),
+        *_multiplexed_unitary([weyl.K1r], [], [low]),
     ]
 
 
@@ -191,13 +185,13 @@ def multiplexed_orthogonal(
     return _cosine_sine(blocks, controls, targets)
 
 
-def determinant_sign(matrix: np.ndarray) -> float:
+def _determinant_sign(matrix: np.ndarray) -> float:
     """Return the determinant of an orthogonal matrix, as exactly 1 or −1."""
     return math.copysign(1, np.linalg.det(matrix))
 
 
 def _one_target(blocks: np.ndarray, controls: Sequence[int], target: int) -> list[Op]:
-    flipped = determinant_sign(blocks[-1]) < 0
+    flipped = _determinant_sign(blocks[-1]) < 0
     if flipped:
         blocks[len(blocks) // 2 :] = blocks[len(blocks) // 2 :, ::-1]
     angles = 2 * np.arctan2(blocks[:, 1, 0], blocks[:, 0, 0])
@@ -213,7 +207,7 @@ def _cosine_sine(
     for block in blocks:
         lefts, thetas, rights = cossin(block, p=half, q=half, separate=True)
         # Make all four factors special. Their signs multiply to 1, so the angle can absorb them.
-        signs = [determinant_sign(factor) for factor in (*lefts, *rights)]
+        signs = [_determinant_sign(factor) for factor in (*lefts, *rights)]
         for factor, sign in zip((*lefts, rights[0].T, rights[1].T), signs, strict=True):
             factor[:, 0] *= sign
         sine, cosine = math.sin(thetas[0]) * signs[1], math.cos(thetas[0]) * signs[0]
@@ -231,22 +225,20 @@ def _cosine_sine(
 
 def _type_d(blocks: Sequence[np.ndarray], control: int, targets: Sequence[int]) -> list[Op]:
     """The type D Cartan decomposition: blocks D R C and D Rᵀ C, where R holds plane rotations."""
-    ratio = blocks[0] @ blocks[1].T
+    ratio, (*rest, last) = blocks[0] @ blocks[1].T, targets
     form, basis = schur(ratio, output="real")
     planes = [index + step for index in np.flatnonzero(np.diag(form, -1)) for step in (0, 1)]
     # The eigenvalues 1 and −1 each occur an even number of times, and pair up into planes.
     lines = sorted(set(range(len(form))) - set(planes), key=lambda index: form[index, index])
     basis = basis[:, planes + lines]
-    basis[:, 0] *= determinant_sign(basis)
+    basis[:, 0] *= _determinant_sign(basis)
     form = basis.T @ ratio @ basis
     angles = np.arctan2(np.diag(form, -1)[::2], np.diag(form)[::2])
     halves = zip(np.cos(angles / 2), np.sin(angles / 2), strict=True)
     root = block_diag(*([[cosine, -sine], [sine, cosine]] for cosine, sine in halves))
     return [
         *multiplexed_orthogonal([root.T @ basis.T @ blocks[0]], [], targets),
-        *multiplexed_rotation(
-            "ry", np.concatenate([angles, -angles]), [control, *targets[:-1]], targets[-1]
-        ),
+        *multiplexed_rotation("ry", np.append(angles, -angles), [control, *rest], last),
         *multiplexed_orthogonal([basis], [], targets),
     ]
 
@@ -266,7 +258,7 @@ def _in_magic_basis(
         if controls:
             ops += _controlled_pair(gates[0], gates[1], controls[0], target)
         else:
-            ops += special_unitary(gates[0], target)
+            ops += _special_unitary(gates[0], target)
     return [*ops, Op("cx", (low, high)), Op("h", (low,)), Op("sdg", (high,)), Op("sdg", (low,))]
 
 
@@ -291,11 +283,11 @@ def _controlled_pair(first: np.ndarray, second: np.ndarray, control: int, target
         *flip,
         *middle,
         *flip,
-        *special_unitary(basis @ rz(late), target),
+        *_special_unitary(basis @ rz(late), target),
     ]
 
 
-def special_unitary(gate: np.ndarray, wire: int) -> list[Op]:
+def _special_unitary(gate: np.ndarray, wire: int) -> list[Op]:
     """Apply an SU(2) gate, sign included."""
     return _euler_gates(_euler_angles(gate), wire)
 

@@ -27,7 +27,7 @@ from qiskit_dpss.circuits.coherent_qpe import measured
 from qiskit_dpss.circuits.estimator import labelled
 from qiskit_dpss.clifford_t.guarantees import confidence_of
 from qiskit_dpss.clifford_t.rotations import gridsynth
-from qiskit_dpss.clifford_t.rotations.approximation import PAULIS, matrix
+from qiskit_dpss.clifford_t.rotations.words import PAULIS, matrix
 from qiskit_dpss.clifford_t.switched_readout import before_measurement
 from qiskit_dpss.clifford_t.window_gates import HitBound
 from qiskit_dpss.mps.state import MPS

@@ -203,6 +203,7 @@ def test_the_gates_do_not_depend_on_earlier_calls():
     assert forwards == backwards[::-1]
 
 
+@pytest.mark.slow
 def test_another_process_builds_the_same_circuit():
     script = (
         "from qiskit import QuantumCircuit, qasm3\n"

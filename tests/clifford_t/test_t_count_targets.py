@@ -88,10 +88,8 @@ def test_the_papers_circuit_meets_the_papers_formula(state, epsilon):
     assert losses.mean() <= figures["rotations"] * epsilon / 2
 
 
-@pytest.mark.parametrize(
-    ("method", "epsilon"),
-    [("gridsynth", 3e-5), pytest.param("mixed_fallback", 1e-8, marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("method", "epsilon"), [("gridsynth", 3e-5), ("mixed_fallback", 1e-8)])
 def test_phase_estimation_keeps_its_confidence(method, epsilon):
     if method == "mixed_fallback":
         pytest.importorskip("qualtran")

@@ -35,9 +35,13 @@ def test_the_shifted_toffoli_walk_is_cheap_and_holds_the_fci_energy(name, gap, m
         assert found.confidence >= 0.99
 
 
-@pytest.mark.parametrize(("confidence", "most"), [(0.95, 4.5e6), (0.99, 8.6e6)])
-def test_a_walk_of_femocos_size_takes_few_steps(confidence, most):
-    walk = QubitizedWalk.from_costs(normalization=781.8, toffolis=16923, num_qubits=2155)
+@pytest.mark.parametrize(
+    ("confidence", "most", "width"),
+    [(0.95, 4.5e6, 9), pytest.param(0.99, 8.6e6, 2155, marks=pytest.mark.slow)],
+)
+def test_a_walk_of_femocos_size_takes_few_steps(confidence, most, width):
+    """The steps do not depend on the width, and the true one is slow to build."""
+    walk = QubitizedWalk.from_costs(normalization=781.8, toffolis=16923, num_qubits=width)
     options = {"precision": 0.001, "overlap": 0.9025, "optimize": "queries"}
     report = cost_report(
         EnergyExperiment(walk, None, confidence=confidence, **options), epsilon=0.1

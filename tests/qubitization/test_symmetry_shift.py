@@ -66,6 +66,7 @@ def test_a_hamiltonian_wider_than_a_machine_word_is_shifted():
     assert one_norm(symmetry_shift(chain, "0" * 17 + "1" * 32 + "0" * 17)) < 0.7 * one_norm(chain)
 
 
+@pytest.mark.slow
 def test_coarse_rounding_never_reaches_the_lower_levels_of_other_counts():
     """Rounding each coefficient on its own would send a dozen of these shots there."""
     shifted = symmetry_shift(conserving_sum(3, seed=13), "000001")

@@ -16,15 +16,9 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from qiskit_dpss.clifford_t.rotations import ring
-from qiskit_dpss.clifford_t.rotations.approximation import (
-    T_POWERS,
-    Approximation,
-    Word,
-    first_column,
-    t_gates,
-)
+from qiskit_dpss.clifford_t.rotations import ring, words
 from qiskit_dpss.clifford_t.rotations.ring import Element
+from qiskit_dpss.clifford_t.rotations.words import Approximation, Word
 from qiskit_dpss.gates import elementary
 
 #: Smallest error of one rotation that may be asked for by name.
@@ -45,7 +39,7 @@ _Pair = tuple[complex, complex]
 def rounded(angle: float) -> Approximation:
     """The nearest power of T."""
     eighths, _ = elementary.nearest_eighth(angle)
-    return Approximation(angle, T_POWERS[eighths % 8])
+    return Approximation(angle, words.T_POWERS[eighths % 8])
 
 
 @functools.lru_cache(maxsize=2**14)
@@ -75,7 +69,7 @@ def _words(angle: float, epsilon: float) -> Iterator[Word]:
             for extra, cap in enumerate(caps)
             for column in itertools.islice(_columns(cap, exponent), 1)
         ]
-        yield from sorted(found, key=t_gates)
+        yield from sorted(found, key=words.t_gates)
 
 
 def _columns(cap: Cap, exponent: int) -> Iterator[tuple[Element, Element]]:
@@ -102,12 +96,12 @@ def _word(top: Element, bottom: Element, extra: int) -> Word:
         top, bottom = _shrunk(ring.add(top, bottom)), _shrunk(ring.subtract(top, bottom))
     core = ["x"] * any(bottom)
     for power in reversed(powers[1:]):
-        core += "h", *T_POWERS[-power]
+        core += "h", *words.T_POWERS[-power]
     core += ["h"] * bool(powers)
     # The core's first column is right up to a phase. A T gate in front turns the second alone.
-    made, _, _, determinant = first_column(tuple(core))
+    made, _, _, determinant = words.first_column(tuple(core))
     missing = round(2 * (_argument(made) - _argument(wanted)) / (math.pi / 4)) - determinant
-    return (*T_POWERS[(missing + extra) % 8], *core)
+    return (*words.T_POWERS[(missing + extra) % 8], *core)
 
 
 def _argument(element: Element) -> float:
@@ -188,10 +182,8 @@ class Cap:
             skew = (other[1] / short[1]).imag / (other[0] / short[0]).imag
             second, other = _balanced(second, other, abs(skew))
             own, conjugate = (other[0] / short[0]).real, (other[1] / short[1]).real
-            times = ring.real(
-                round((own + conjugate) / 2), round((own - conjugate) / (2 * _ROOT_TWO))
-            )
-            second = ring.subtract(second, ring.multiply(times, first))
+            m, n = round((own + conjugate) / 2), round((own - conjugate) / (2 * _ROOT_TWO))
+            second = ring.subtract(second, ring.multiply(ring.real(m, n), first))
             other = self._placed(second)
             if max(abs(own), abs(conjugate)) > 1e9:  # Rounding has left some of the multiple.
                 continue

@@ -12,16 +12,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from qiskit_dpss.clifford_t.rotations import gridsynth
-from qiskit_dpss.clifford_t.rotations.approximation import (
-    EIGHTH_TURNS,
-    T_POWERS,
-    Approximation,
-    Mixture,
-    Word,
-    matrix,
-    simplified,
-)
+from qiskit_dpss.clifford_t.rotations import gridsynth, words
+from qiskit_dpss.clifford_t.rotations.words import Approximation, Mixture, Word
 from qiskit_dpss.gates import elementary
 
 #: Qualtran's working precision: five times the digits of the least error.
@@ -47,7 +39,9 @@ _UNMIXED_SUCCESS = 0.95
 _NEVER = 1e-24
 
 #: Qualtran's letters. Its Cliffords are ours in capitals.
-_LETTERS: dict[str, Word] = {"I": ()} | {f"T{axis}": word for axis, word in EIGHTH_TURNS.items()}
+_LETTERS: dict[str, Word] = {"I": ()} | {
+    f"T{axis}": word for axis, word in words.EIGHTH_TURNS.items()
+}
 
 
 def qualtran() -> Any:
@@ -118,7 +112,7 @@ def _projective_word(angle: float, epsilon: float) -> Word | None:
 
 def _correction_angle(angle: float, word: Word) -> float | None:
     """The z rotation that, after a Y gate, repairs a failure. ``None`` if ``word`` cannot fail."""
-    unitary = matrix(word)
+    unitary = words.matrix(word)
     if abs(unitary[1, 0]) ** 2 < _NEVER:
         return None
     ratio = -unitary[0, 1] / unitary[1, 0]
@@ -133,7 +127,7 @@ def _fallback(angle: float, word: Word, correction: Word) -> Approximation:
     """
     if _correction_angle(angle, word) is None:
         return Approximation(angle, word)
-    repairs = (simplified(("y", *correction, *power)) for power in T_POWERS[::2])
+    repairs = (words.simplified(("y", *correction, *power)) for power in words.T_POWERS[::2])
     options = (Approximation(angle, word, repair) for repair in repairs)
     return min(options, key=lambda option: option.outcomes[1].size)
 
@@ -154,8 +148,8 @@ def _search(
 
 def _word(channel: Any) -> Word:
     sequence = qualtran().to_sequence(channel.to_matrix(), "xyz")
-    words = (_LETTERS.get(letter, (letter.lower(),)) for letter in sequence)
-    return simplified(tuple(name for word in words for name in word))
+    parts = (_LETTERS.get(letter, (letter.lower(),)) for letter in sequence)
+    return words.simplified(tuple(name for part in parts for name in part))
 
 
 def _choices(channel: Any) -> tuple[tuple[float, Any], ...]:
@@ -170,7 +164,7 @@ def _mixed(angle: float, channel: Any) -> Mixture:
         for inner, unitary in _choices(projective.correction):
             correction = _word(unitary)
             for k in range(0, 8, 2):
-                twirled = T_POWERS[k] + correction + T_POWERS[-k]
+                twirled = words.T_POWERS[k] + correction + words.T_POWERS[-k]
                 branches.append(_fallback(angle, word, twirled))
                 probabilities.append(outer * inner / 4)
     return Mixture(tuple(branches), tuple(probabilities))
