@@ -45,7 +45,6 @@ MAX_SYNTHESISED_QUBITS = 7
 #: Most seconds that a run on the default simulator may take, as estimated for one typical core.
 MAX_SIMULATION_SECONDS = 1800
 
-
 #: Most amplitudes that are held while the gates of a trial state are simulated.
 MAX_STATE_AMPLITUDES = 2**24
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,14 @@ from scipy.linalg import block_diag
 
 from qiskit_dpss import checks, limits
 from qiskit_dpss.gates.elementary import is_unbound, principal
-from qiskit_dpss.gates.garbage import note_built
 
 _MAX_WRITTEN_OUT_QUBITS = 5  # past this, a matrix takes thousands of gates
+
+_GATE_BYTES = 400  # with its record
+_MAX_BYTES = 2**27  # so much takes seconds to build, and a run of the collector a tenth of one
+_MAX_DEPTH = 64  # of nested definitions
+
+_built_bytes = 0
 
 
 def as_circuit(name: str, value: Any) -> QuantumCircuit:
@@ -83,9 +89,9 @@ def controlled_matrix(matrix: np.ndarray, name: str = "c_matrix") -> Gate:
 def square_matrix(name: str, value: Any, accepted: str) -> np.ndarray:
     """Return a copy of a matrix on whole qubits. ``accepted`` lists what the argument may be."""
     if isinstance(getattr(value, "num_qubits", None), int):
-        check_matrix_qubits(name, value.num_qubits)
+        _check_matrix_qubits(name, value.num_qubits)
     elif getattr(value, "shape", None):
-        check_matrix_qubits(name, (value.shape[0] - 1).bit_length())
+        _check_matrix_qubits(name, (value.shape[0] - 1).bit_length())
     try:
         matrix = checks.complex_array(name, value.toarray() if hasattr(value, "toarray") else value)
     except TypeError:
@@ -95,14 +101,28 @@ def square_matrix(name: str, value: Any, accepted: str) -> np.ndarray:
         raise ValueError(
             f"{name} has shape {matrix.shape}; pass {accepted}. A matrix is square, of size 2^n."
         )
-    check_matrix_qubits(name, size.bit_length() - 1)
+    _check_matrix_qubits(name, size.bit_length() - 1)
     return matrix
 
 
-def check_matrix_qubits(name: str, num_qubits: int) -> None:
-    """Refuse to hold a large operator as a matrix."""
+def _check_matrix_qubits(name: str, num_qubits: int) -> None:
     if num_qubits > limits.MAX_MATRIX_QUBITS:
         raise ValueError(
             f"{name} acts on {num_qubits} qubits, past the limit of {limits.MAX_MATRIX_QUBITS} for "
             "a matrix; pass a unitary as a circuit, and a Hamiltonian as a Pauli sum or sparse."
         )
+
+
+def note_built(*, gates: int = 0, matrix_bytes: int = 0) -> None:
+    """Count what is put into circuits, and free the unused ones each time that it is much.
+
+    Every ``QuantumCircuit`` refers to itself, so only the cycle collector frees it. That runs by
+    the count of objects, whatever their size, and frees one level of nested definitions a run.
+    """
+    global _built_bytes
+    _built_bytes += _GATE_BYTES * gates + matrix_bytes
+    if _built_bytes >= _MAX_BYTES and gc.isenabled():
+        _built_bytes = 0
+        for _ in range(_MAX_DEPTH):
+            if not gc.collect():
+                break

@@ -144,12 +144,7 @@ def iterate_evenly(
 
     def split(low: int, flag: int) -> Iterable[Placed]:
         sides = 1 + (low + half < count)
-        return iterate(
-            index[-1:],
-            sides,
-            [work[len(index) - 1]],
-            lambda top, f: visit(low + top * half, f),
-            flag,
-        )
+        spare = [work[len(index) - 1]]
+        return iterate(index[-1:], sides, spare, lambda top, f: visit(low + top * half, f), flag)
 
     return iterate(index, half, work, split, active)

@@ -23,7 +23,6 @@ from qiskit.circuit.classical import expr
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
-from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import ResetAfterMeasureSimplification
 
@@ -39,8 +38,8 @@ from qiskit_dpss.hardware import ibm_rules
 from qiskit_dpss.hardware.calibration import Faults, clbits_of, peak_stands_out, with_idle_time
 from qiskit_dpss.hardware.host_offsets import Sweep, with_host_offsets
 from qiskit_dpss.hardware.providers import Destination, check_run_arguments
-from qiskit_dpss.inputs.evolution import OpaqueEvolution
 from qiskit_dpss.inputs.powers import Powers
+from qiskit_dpss.inputs.unitaries import OpaqueEvolution
 from qiskit_dpss.results.shots import JOB_KEY, METADATA_KEY
 
 _DYNAMIC = ("if_else", "switch_case", "while_loop", "reset")
@@ -348,14 +347,9 @@ def job_metadata(
         held = [gate.definition] if is_wrapper(gate) else [gate.name, *getattr(gate, "params", ())]
         return repr([of_value(value, fold) for value in held])
 
-    fold, held = Fold(of_gate), [qpe]
-    if isinstance(powers, OpaqueEvolution):  # its gates do not show the Hamiltonian
-        terms = powers.hamiltonian
-        if isinstance(terms, SparsePauliOp):
-            held += [terms.paulis.x + 2 * terms.paulis.z, terms.coeffs]
-        else:
-            held += [terms.indptr, terms.indices, terms.data]
-    circuit = _digest([of_value(value, fold) for value in held])
+    circuit = of_value(qpe, Fold(of_gate))
+    if isinstance(powers, OpaqueEvolution):  # an older release's gates do not show it
+        circuit = _digest((circuit, powers.digest))
     return {JOB_KEY: {"circuit": circuit, "seed": _digest(rng.bit_generator.state)}}
 
 

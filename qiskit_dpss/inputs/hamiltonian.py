@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,10 +18,61 @@ from scipy import sparse
 from qiskit_dpss import checks, limits
 from qiskit_dpss.checks import real_if_possible
 from qiskit_dpss.gates.conversions import square_matrix
-from qiskit_dpss.inputs.foreign import refuse_foreign
 
 _ACCEPTED = "a SparsePauliOp, a list or dict of labels and coefficients, or a matrix"
 _DUST_SHARE = 1e-3  # of the precision, up to which an anti-Hermitian part is dropped
+
+_NATURE = "qiskit_nature.second_q"
+_NATURE_LINE = (
+    f"{_NATURE}.mappers.JordanWignerMapper().map(%s + "
+    f"{_NATURE}.operators.FermionicOp.one() * sum(%s.constants.values()))"
+)
+_NATURE_STATE = (
+    "The Hartree-Fock state is then HartreeFock(problem.num_spatial_orbitals, "
+    "problem.num_particles, JordanWignerMapper()), which has the two spins in blocks. "
+    "For the total energy, with the nuclear repulsion,"
+)
+_COSTS = "QubitizedWalk.from_costs(normalization=%s, toffolis=%s, num_qubits=%s)"
+_QUALTRAN = "qualtran.resource_counting.get_cost_value({0}, qualtran.resource_counting.%s())"
+
+# What to pass for an object {0} of another library, by that library, or by its module or class.
+_CONVERSIONS = {
+    "openfermion": "pass openfermion.jordan_wigner(openfermion.get_fermion_operator({0}))",
+    "openfermion.FermionOperator": "pass openfermion.jordan_wigner({0})",
+    "openfermion.MolecularData": "pass openfermion.jordan_wigner({0}.get_molecular_hamiltonian())",
+    "ffsim": "pass ffsim.qiskit.jordan_wigner(ffsim.fermion_operator({0}))",
+    "ffsim.FermionOperator": "pass ffsim.qiskit.jordan_wigner({0})",
+    "ffsim.MolecularData": "pass ffsim.qiskit.jordan_wigner("
+    "ffsim.fermion_operator({0}.hamiltonian))",
+    "pennylane": "pass pennylane.to_openfermion({0})",
+    "pennylane.fermi": "pass pennylane.to_openfermion(pennylane.jordan_wigner({0}))",
+    "qiskit_nature": f"map it with one of {_NATURE}.mappers",
+    "qiskit_nature.FermionicOp": f"map it. {_NATURE_STATE} of the problem that it came from, pass "
+    + _NATURE_LINE % ("{0}", "problem.hamiltonian"),
+    "qiskit_nature.ElectronicEnergy": f"map it. {_NATURE_STATE} pass "
+    + _NATURE_LINE % ("{0}.second_q_op()", "{0}"),
+    "qiskit_nature.ElectronicStructureProblem": f"map it. {_NATURE_STATE} pass "
+    + _NATURE_LINE % ("{0}.hamiltonian.second_q_op()", "{0}.hamiltonian"),
+    "qualtran": "to cost its walk, give that walk's figures to QubitizedWalk.from_costs",
+    "qualtran.QubitizationWalkOperator": "to count its Toffolis in an EnergyExperiment, pass "
+    + _COSTS
+    % (
+        "{0}.sum_of_lcu_coefficients",
+        _QUALTRAN % "QECGatesCost" + ".total_t_and_ccz_count()['n_ccz']",
+        _QUALTRAN % "QubitCount",
+    ),
+    "pennylane.estimator": "to cost its walk, give that walk's figures to QubitizedWalk.from_costs",
+    "pennylane.QubitizeTHC": "to count its Toffolis in an EnergyExperiment, given a THCHamiltonian "
+    "with its one_norm, pass "
+    + _COSTS
+    % (
+        "{0}.thc_ham.one_norm",
+        "pennylane.estimator.estimate({0}).gate_counts['Toffoli']",
+        "pennylane.estimator.estimate({0}).total_wires",
+    ),
+    "path": "for the path of an FCIDUMP file, pass ffsim.qiskit.jordan_wigner("
+    "ffsim.fermion_operator(ffsim.MolecularData.from_fcidump({0}).hamiltonian))",
+}
 
 
 class QubitOperator(Protocol):
@@ -64,11 +116,8 @@ def check_hamiltonian(
 ) -> SparsePauliOp | np.ndarray | sparse.csr_array:
     """Return a copy of a Hamiltonian: a real Pauli sum, or a matrix that is sparse if it is large.
 
-    Args:
-        hamiltonian: Any accepted form.
-        precision: An anti-Hermitian part that is far below this is dropped.
-        min_qubits: Gives the least width of a form that does not state its own.
-        name: The argument's name, for messages.
+    An anti-Hermitian part far below ``precision`` is dropped. ``min_qubits`` gives the least width
+    of a form that does not state its own.
     """
     operator = _as_paulis(name, hamiltonian, min_qubits)
     if operator is None:
@@ -114,25 +163,18 @@ def _as_paulis(name: str, hamiltonian: Any, min_qubits: Callable[[], int]) -> Sp
         sizes = [2 ** sum(letter not in "XYZ" for letter in word) for word in words]
         _check_terms(name, max(max(sizes, default=1) - 1, sum(sizes) // 32))
         return SparsePauliOp.from_sparse_observable(hamiltonian)
-    if any(
-        kind.__name__ in ("QubitOperator", "IsingOperator") for kind in type(hamiltonian).__mro__
-    ):
+    if {"QubitOperator", "IsingOperator"} & {kind.__name__ for kind in type(hamiltonian).__mro__}:
         terms = [
             ("".join(letter for _, letter in term), [qubit for qubit, _ in term], weight)
             for term, weight in hamiltonian.terms.items()
         ]
         width = max([min_qubits(), 1, *(qubit + 1 for _, qubits, _ in terms for qubit in qubits)])
         return SparsePauliOp.from_sparse_list(terms, width)
-    refuse_foreign(name, hamiltonian)
-    pairs = hamiltonian.items() if isinstance(hamiltonian, Mapping) else hamiltonian
-    rows = (
-        (pair for pair in pairs if isinstance(pair, list | tuple))
-        if isinstance(pairs, list | tuple)
-        else ()
-    )
-    if not isinstance(hamiltonian, Mapping) and not any(
-        isinstance(x, str) for row in rows for x in row
-    ):
+    _refuse_foreign(name, hamiltonian)
+    pairs = list(hamiltonian.items()) if isinstance(hamiltonian, Mapping) else hamiltonian
+    rows = pairs if isinstance(pairs, list | tuple) else ()
+    entries = (entry for row in rows if isinstance(row, list | tuple) for entry in row)
+    if not isinstance(hamiltonian, Mapping) and not any(isinstance(x, str) for x in entries):
         return None
     try:
         labels, weights = zip(*pairs, strict=True)
@@ -212,4 +254,19 @@ def _check_hermitian(name: str, error: float, norm: float, scale: float, precisi
         raise ValueError(
             f"{name} is not Hermitian: its anti-Hermitian part has entries up to {error:.3g}. "
             "Pass a Hermitian operator, such as (H + H†)/2."
+        )
+
+
+def _refuse_foreign(name: str, value: Any) -> None:
+    """Refuse a path, or an object of another library, with the line that converts it."""
+    kind = type(value)
+    library, *inner = kind.__module__.split(".")
+    keys = [*(f"{library}.{part}" for part in (kind.__name__, *inner[:1])), library]
+    if isinstance(value, str | os.PathLike):
+        keys = ["path"]
+    advice = next((_CONVERSIONS[key] for key in keys if key in _CONVERSIONS), None)
+    if advice and not isinstance(value, np.ndarray):
+        raise TypeError(
+            f"{name} is a {kind.__name__}, which is not a SparsePauliOp, a list or dict of labels "
+            f"and coefficients, or a matrix; {advice.format(name)}."
         )

@@ -7,7 +7,6 @@ to Qiskit, Aer and every device. A gate is known by its class or its definition,
 from __future__ import annotations
 
 import contextlib
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -34,7 +33,6 @@ from qiskit.circuit.library import (
     MCXGate,
     PauliEvolutionGate,
     StatePreparation,
-    SwapGate,
     UnitaryGate,
     WeightedSumGate,
 )
@@ -48,9 +46,9 @@ from qiskit_dpss.gates.conversions import as_circuit
 from qiskit_dpss.gates.elementary import definition_of, is_mcx, is_standard, is_unbound, transpiled
 from qiskit_dpss.gates.logical_and import PromisedToffoli
 from qiskit_dpss.gates.nesting import Fold, check_written_size, loop_passes
-from qiskit_dpss.gates.networks import STANDARD, Placed, set_bits
+from qiskit_dpss.gates.networks import CX, STANDARD, Placed, set_bits
 from qiskit_dpss.inputs.paulis import all_commute, anticommuting_weight
-from qiskit_dpss.inputs.state_gates import state_circuit
+from qiskit_dpss.inputs.state_forms import state_circuit
 
 _MAX_COMPARED_QUBITS = 8  # up to here, a gate's matrix and its definition's are quick to find
 _ROUNDING = 1e-13  # what comparing two matrices cannot see
@@ -68,7 +66,7 @@ class ErrorBound(NamedTuple):
     fatal: bool = False
 
 
-def definition_errors(operation: Any, definition: QuantumCircuit) -> list[ErrorBound]:
+def _definition_errors(operation: Any, definition: QuantumCircuit) -> list[ErrorBound]:
     """Compare a gate's definition, which is what is built, with its matrix, if it has one."""
     comparable = operation.num_qubits <= _MAX_COMPARED_QUBITS and not definition.parameters
     if isinstance(operation, PauliEvolutionGate):
@@ -159,27 +157,28 @@ class FlatCircuit:
 def take_in(
     name: str, value: QuantumCircuit | Operation, *, resets: bool = False, physical: bool = False
 ) -> FlatCircuit:
-    """Expand the circuit or gate that was passed as the argument ``name``.
+    """Expand the circuit or gate that was passed as the argument ``name``, into new gates.
 
-    Args:
-        name: The argument's name, for messages.
-        value: The circuit or gate. It is not changed, and nothing returned shares its state.
-        resets: Whether it prepares a state, and so may hold resets.
-        physical: Whether to number the qubits of a transpiled circuit as its device does.
+    One that prepares a state may hold ``resets``. With ``physical``, the qubits of a transpiled
+    circuit are numbered as its device numbers them.
     """
     circuit = as_circuit(name, value)
     if not circuit.num_qubits:
         raise ValueError(f"{name} acts on no qubits; pass one that acts on at least one.")
     path: list[str] = []  # the names of the gates that are open, for messages
-    opened = Fold(functools.partial(_open, name=name, resets=resets, path=path))
-    intake = _Intake(resets, FlatCircuit(circuit.num_qubits), opened)
-    flat = intake.flat
+
+    def open_gate(operation: Any, opened: Fold[FlatCircuit]) -> FlatCircuit:
+        path.append(operation.name)
+        definition = _checked_definition(operation, name, resets, path)
+        inner = _expanded(definition, range(operation.num_qubits), opened, resets)
+        inner.approximation_errors += _definition_errors(operation, definition)
+        path.pop()
+        return inner
+
     if circuit.layout is None or (physical and resets):
-        flat.ancillas = tuple(
-            i for i, q in enumerate(circuit.qubits) if isinstance(q, AncillaQubit)
-        )
-        intake.expand(circuit, range(circuit.num_qubits))
-        return flat
+        flat = _expanded(circuit, range(circuit.num_qubits), Fold(open_gate), resets)
+        marked = (i for i, qubit in enumerate(circuit.qubits) if isinstance(qubit, AncillaQubit))
+        return replace(flat, ancillas=tuple(marked))
     starts, ends = circuit.layout.initial_index_layout(), circuit.layout.final_index_layout(False)
     width = len(circuit.layout.final_index_layout())
     used = {circuit.find_bit(q).index for i in circuit.data if not _is_idle(i) for q in i.qubits}
@@ -187,13 +186,14 @@ def take_in(
     if physical:
         kept, width = sorted(range(len(starts)), key=starts.__getitem__), len(starts)
     wires = {starts[virtual]: wire for wire, virtual in enumerate(kept)}
+    places = [wires.get(at, -1) for at in range(circuit.num_qubits)]
+    flat = _expanded(circuit, places, Fold(open_gate), resets)
     flat.num_qubits, flat.ancillas = len(kept), tuple(range(width, len(kept)))
-    intake.expand(circuit, [wires.get(at, -1) for at in range(circuit.num_qubits)])
     # The transpiler dropped the swaps that would bring each qubit home.
     holders = [wires[ends[virtual]] for virtual in kept]
     for wire in range(len(kept)):
         if (holder := holders[wire]) != wire:
-            intake.expand(SwapGate().definition, (wire, holder))
+            flat.gates += [(CX, (wire, holder)), (CX, (holder, wire)), (CX, (wire, holder))]
             holders[holders.index(wire)] = holder
             holders[wire] = wire
     return flat
@@ -203,53 +203,38 @@ def _is_idle(item: CircuitInstruction) -> bool:
     return not item.is_standard_gate() and isinstance(item.operation, Barrier | Delay)
 
 
-@dataclass
-class _Intake:
-    resets: bool
-    flat: FlatCircuit
-    opened: Fold[FlatCircuit]
-
-    def expand(self, circuit: QuantumCircuit, wires: Sequence[int]) -> None:
-        flat = self.flat
-        flat.global_phase += circuit.global_phase
-        positions = dict(zip(circuit.qubits, wires, strict=True))
-        for item in circuit.data:
-            qubits = tuple(positions[qubit] for qubit in item.qubits)
-            if (leaf := self._leaf(item)) is not None:
-                flat.gates.append((leaf, qubits))
-            elif not _is_idle(item):
-                inner = self.opened(item.operation)
-                check_written_size(len(flat.gates) + len(inner.gates))
-                flat.gates += [(g, tuple(qubits[q] for q in on)) for g, on in inner.gates]
-                flat.global_phase += inner.global_phase
-                flat.approximation_errors += inner.approximation_errors
-
-    def _leaf(self, item: CircuitInstruction) -> Instruction | None:
-        """Return a new simple operation that does what the item does, if there is one."""
-        if item.is_standard_gate() and item.name in _LEAVES:
-            gate = STANDARD[item.name]
-            return gate.base_class(*item.params) if gate.params else gate
-        operation = item.operation
-        if isinstance(operation, PromisedToffoli):
-            return operation
-        if is_mcx(operation) and operation.ctrl_state == 2**operation.num_ctrl_qubits - 1:
-            controls = operation.num_ctrl_qubits
-            return {1: STANDARD["cx"], 2: CCXGate()}.get(controls) or MCXGate(controls)
-        if isinstance(operation, UnitaryGate):
-            return UnitaryGate(operation.to_matrix().copy(), check_input=False)
-        return Reset() if self.resets and isinstance(operation, Reset) else None
-
-
-def _open(
-    operation: Any, opened: Fold[FlatCircuit], *, name: str, resets: bool, path: list[str]
+def _expanded(
+    circuit: QuantumCircuit, wires: Sequence[int], opened: Fold[FlatCircuit], resets: bool
 ) -> FlatCircuit:
-    path.append(operation.name)
-    inner = _Intake(resets, FlatCircuit(operation.num_qubits), opened)
-    definition = _checked_definition(operation, name, resets, path)
-    inner.expand(definition, range(operation.num_qubits))
-    inner.flat.approximation_errors += definition_errors(operation, definition)
-    path.pop()
-    return inner.flat
+    flat = FlatCircuit(circuit.num_qubits, global_phase=circuit.global_phase)
+    positions = dict(zip(circuit.qubits, wires, strict=True))
+    for item in circuit.data:
+        qubits = tuple(positions[qubit] for qubit in item.qubits)
+        if (leaf := _leaf(item, resets)) is not None:
+            flat.gates.append((leaf, qubits))
+        elif not _is_idle(item):
+            inner = opened(item.operation)
+            check_written_size(len(flat.gates) + len(inner.gates))
+            flat.gates += [(g, tuple(qubits[q] for q in on)) for g, on in inner.gates]
+            flat.global_phase += inner.global_phase
+            flat.approximation_errors += inner.approximation_errors
+    return flat
+
+
+def _leaf(item: CircuitInstruction, resets: bool) -> Instruction | None:
+    """Return a new simple operation that does what the item does, if there is one."""
+    if item.is_standard_gate() and item.name in _LEAVES:
+        gate = STANDARD[item.name]
+        return gate.base_class(*item.params) if gate.params else gate
+    operation = item.operation
+    if isinstance(operation, PromisedToffoli):
+        return operation
+    if is_mcx(operation) and operation.ctrl_state == 2**operation.num_ctrl_qubits - 1:
+        controls = operation.num_ctrl_qubits
+        return {1: CX, 2: CCXGate()}.get(controls) or MCXGate(controls)
+    if isinstance(operation, UnitaryGate):
+        return UnitaryGate(operation.to_matrix().copy(), check_input=False)
+    return Reset() if resets and isinstance(operation, Reset) else None
 
 
 def _checked_definition(operation: Any, name: str, resets: bool, path: list[str]) -> QuantumCircuit:

@@ -7,13 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
-from qiskit.circuit import (
-    CircuitInstruction,
-    Gate,
-    Parameter,
-    ParameterExpression,
-    QuantumCircuit,
-)
+from qiskit.circuit import CircuitInstruction, Gate, Parameter, ParameterExpression, QuantumCircuit
 from qiskit.circuit.library import CCXGate, MCXGate, PhaseGate, UnitaryGate
 
 from qiskit_dpss import limits

@@ -1,4 +1,4 @@
-"""The forms in which a user can give a state's amplitudes, checked and normalised."""
+"""The forms in which a user can give a state's amplitudes, and the gates that prepare each."""
 
 from __future__ import annotations
 
@@ -12,12 +12,26 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from qiskit.circuit import QuantumCircuit
+from qiskit.circuit.library import StatePreparation
 from qiskit.quantum_info import DensityMatrix, Statevector
 from scipy import sparse
 
 from qiskit_dpss import checks, limits
+from qiskit_dpss.feedback import warn
 from qiskit_dpss.mps.state import MPS, check_dense_length, distance, normalised, qubits_for
-from qiskit_dpss.mps.truncate import ROUNDING_WEIGHT, Determinants, Source
+from qiskit_dpss.mps.truncate import (
+    NEARLY_EVEN,
+    ROUNDING_WEIGHT,
+    Determinants,
+    Source,
+    sweep,
+    truncate,
+)
+from qiskit_dpss.synthesis.branching import branching_staircase
+from qiskit_dpss.synthesis.sites import synthesize
+from qiskit_dpss.synthesis.staircase import append_staircase
+from qiskit_dpss.windows.registers import ControlRegister
 
 #: A state in any form but gates: a vector, a bit string, a dict of them, or an MPS or its tensors.
 AmplitudesLike: TypeAlias = (
@@ -36,9 +50,12 @@ _DUST = 1e-15  # an amplitude of a normalised vector that is rounding error
 _TYPED = 0.021  # how far from 1 probabilities with two decimals may sum
 _MIXED = 1e-8  # how far a density matrix may be from a pure state
 
+_MAX_VECTOR_QUBITS = 16  # a vector this small is synthesised whatever its bond dimension
+_EXACT = 1e-22  # the infidelity that dropping rounding error at every bond may add up to
+
 
 @dataclass(frozen=True, eq=False)
-class GivenState:
+class _GivenState:
     """A normalised state. It is real if taking ``phase`` out makes it so."""
 
     form: np.ndarray | Determinants | MPS
@@ -70,7 +87,7 @@ class GivenState:
         return Determinants(bits == 1, form[occupied])
 
 
-def read_state(name: str, state: Any, num_qubits: int | None = None) -> GivenState:
+def read_state(name: str, state: Any, num_qubits: int | None = None) -> _GivenState:
     """Check the state that was passed as the argument ``name``, and its width if that is known."""
     if num_qubits is not None and isinstance(state, numbers.Integral):
         state = format(checks.integer(name, state, 0, 2**num_qubits - 1), f"0{num_qubits}b")
@@ -90,7 +107,7 @@ def read_state(name: str, state: Any, num_qubits: int | None = None) -> GivenSta
     return given
 
 
-def _from_vector(name: str, state: Any, num_qubits: int | None) -> GivenState:
+def _from_vector(name: str, state: Any, num_qubits: int | None) -> _GivenState:
     if isinstance(state, Statevector):
         state = state.data
     elif isinstance(state, DensityMatrix):
@@ -109,7 +126,7 @@ def _from_vector(name: str, state: Any, num_qubits: int | None) -> GivenState:
     if vector.ndim != 1 or len(vector) < 2:
         raise ValueError(f"{name} has shape {shape}; pass a vector of at least 2 numbers.")
     unit, phase = _without_phase(_unit_vector(name, vector))
-    return GivenState(unit, qubits_for(len(unit)), phase, _sums_to_one(vector))
+    return _GivenState(unit, qubits_for(len(unit)), phase, _sums_to_one(vector))
 
 
 def _from_sparse(name: str, state: Any) -> dict[str, complex] | np.ndarray:
@@ -146,7 +163,7 @@ def _pure_state(name: str, matrix: np.ndarray) -> np.ndarray:
     return vector
 
 
-def _from_strings(name: str, state: Mapping[Any, Any]) -> GivenState:
+def _from_strings(name: str, state: Mapping[Any, Any]) -> _GivenState:
     for key in state:
         if not isinstance(key, str) or not key or key.strip("01"):
             raise ValueError(
@@ -166,21 +183,20 @@ def _from_strings(name: str, state: Mapping[Any, Any]) -> GivenState:
     bits = np.frombuffer("".join(keys).encode(), np.uint8).reshape(len(keys), -1) == ord("1")
     occupied = np.abs(unit) > _DUST
     strings = Determinants(bits[occupied], unit[occupied])
-    return GivenState(strings, bits.shape[1], phase, _sums_to_one(amplitudes))
+    return _GivenState(strings, bits.shape[1], phase, _sums_to_one(amplitudes))
 
 
 def _holds_tensors(state: Any) -> bool:
     """Say whether one of the first two entries of a sequence is nested three deep."""
     for _ in range(4):
-        if not isinstance(state, list | tuple) and not (
-            isinstance(state, np.ndarray) and state.ndim
-        ):
+        is_array = isinstance(state, np.ndarray) and state.ndim
+        if not is_array and not isinstance(state, list | tuple):
             return False
         state = state[min(len(state) - 1, 1)] if len(state) else None
     return True
 
 
-def _from_tensors(name: str, state: Sequence[Any]) -> GivenState:
+def _from_tensors(name: str, state: Sequence[Any]) -> _GivenState:
     tensors, phase, bond = [], 0.0, 1
     for site, entry in enumerate(state):
         tensor = checks.complex_array(f"{name}[{site}]", entry)
@@ -202,7 +218,7 @@ def _from_tensors(name: str, state: Sequence[Any]) -> GivenState:
         raise ValueError(
             f"{name} contracts to zero and cannot be normalised; pass a nonzero state."
         )
-    return GivenState(mps, len(tensors), phase)
+    return _GivenState(mps, len(tensors), phase)
 
 
 def _unit_vector(name: str, vector: np.ndarray) -> np.ndarray:
@@ -232,3 +248,76 @@ def _without_phase(array: np.ndarray, *, exactly: bool = False) -> tuple[np.ndar
     else:
         real = np.linalg.norm(turned.imag) ** 2 <= ROUNDING_WEIGHT
     return (turned.real, phase) if real else (array, 0.0)
+
+
+def state_circuit(state: AmplitudesLike, num_qubits: int) -> QuantumCircuit:
+    """Prepare a trial state to rounding error, so that no weight leaves its symmetry sector.
+
+    An integer stands for that basis state.
+    """
+    given = read_state("state_preparation", state, num_qubits)
+    _warn_of_probabilities("state_preparation", given)
+    strings = given.determinants(limits.MAX_DETERMINANTS)
+    is_vector = isinstance(given.form, np.ndarray)
+    bond = None if is_vector and num_qubits <= _MAX_VECTOR_QUBITS else limits.MAX_BOND_DIMENSION
+    mps = sweep(given.source(ROUNDING_WEIGHT), bond, ROUNDING_WEIGHT)
+    if mps.infidelity <= _EXACT or strings is not None:
+        return _cheaper(given, mps if mps.infidelity <= _EXACT else None, strings, "auto")[0]
+    if not is_vector:
+        raise ValueError(
+            "state_preparation needs a bond dimension past the limit of "
+            f"{limits.MAX_BOND_DIMENSION}, which leaves infidelity {mps.infidelity:.3g}; pass "
+            f"MPSPrep(state, bond_dimension={limits.MAX_BOND_DIMENSION}) or less in its place."
+        )
+    # Qiskit's routine fails on smooth vectors, but it puts off the work until it is needed.
+    circuit = QuantumCircuit(num_qubits, global_phase=given.phase)
+    circuit.append(StatePreparation(given.form, normalize=True), circuit.qubits)
+    return circuit
+
+
+def preparation(
+    state: AmplitudesLike, bond_dimension: int | None, max_infidelity: float | None, synthesis: str
+) -> tuple[QuantumCircuit, float]:
+    """Return gates for a state, faithful unless told otherwise, and their infidelity from it."""
+    given = read_state("amplitudes", state)
+    _warn_of_probabilities("amplitudes", given)
+    free = bond_dimension is None and synthesis == "auto"
+    strings = given.determinants(limits.MAX_DETERMINANTS) if free else None
+    source = given.source(NEARLY_EVEN)
+    register = ControlRegister(bond_dimension=bond_dimension, max_infidelity=max_infidelity)
+    try:
+        mps = register.grow(lambda bond: truncate(source, bond, max_infidelity or 0))
+    except ValueError:
+        if strings is None:
+            raise
+        mps = None
+    return _cheaper(given, mps, strings, synthesis)
+
+
+def _warn_of_probabilities(name: str, given: _GivenState) -> None:
+    if given.sums_to_one:
+        warn(
+            f"{name} sums to 1 and its squares do not, as with probabilities. It is taken as "
+            "amplitudes, and normalised; pass the square roots of probabilities, or normalise "
+            "amplitudes yourself."
+        )
+
+
+def _cheaper(
+    given: _GivenState, mps: MPS | None, strings: Determinants | None, synthesis: str
+) -> tuple[QuantumCircuit, float]:
+    """Build whichever of a state's two forms takes fewer CX gates, and return its infidelity too.
+
+    Each string takes a few CX gates at least, and each site about half the square of its bond.
+    A form that is far dearer by that measure is not tried.
+    """
+    by_sites = np.inf if mps is None else sum(bond**2 // 2 for bond in mps.bond_dimensions)
+    options = []
+    if strings is not None and len(strings.bits) <= 2 * by_sites + 1:
+        options.append((branching_staircase(strings), 0.0))
+    if mps is not None and not (options and options[0][0].cost[1] <= by_sites / 2):
+        options.append((synthesize(mps, synthesis), mps.infidelity))
+    staircase, infidelity = min(options, key=lambda option: option[0].cost[::-1])
+    circuit = QuantumCircuit(given.num_qubits, global_phase=given.phase)
+    append_staircase(circuit, staircase, circuit.qubits)
+    return circuit, infidelity

@@ -15,8 +15,7 @@ from scipy import sparse
 from qiskit_dpss.feedback import warn
 from qiskit_dpss.gates.conversions import matrix_gate
 from qiskit_dpss.inputs.intake import FlatCircuit, check_approximation_errors, take_in
-from qiskit_dpss.inputs.state_forms import AmplitudesLike, read_state
-from qiskit_dpss.inputs.state_gates import state_circuit
+from qiskit_dpss.inputs.state_forms import AmplitudesLike, read_state, state_circuit
 
 #: A circuit or gate that acts on |0…0⟩, or the state itself.
 StateLike: TypeAlias = QuantumCircuit | Operation | AmplitudesLike
@@ -84,11 +83,7 @@ def state_for_observable(
     """Prepare ``state`` for an operator that may or may not have had ``apply_layout``."""
     layout = getattr(state, "layout", None)
     order = [] if layout is None else layout.final_index_layout()
-    if (
-        len(order) == num_qubits
-        and order != sorted(order)
-        and getattr(state, "num_qubits", 0) == num_qubits
-    ):
+    if order != sorted(order) and len(order) == num_qubits == getattr(state, "num_qubits", 0):
         warn(
             f"state_preparation was transpiled, and ends with its qubits in the order {order}. "
             "That is undone, so the operator must be the one from before apply_layout. To use the "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import hashlib
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -11,25 +12,25 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit.circuit import CircuitInstruction, Gate, Operation, QuantumCircuit
-from qiskit.circuit.library import (
-    CPhaseGate,
-    DiagonalGate,
-    UnitaryGate,
-)
-from qiskit.quantum_info import Clifford, Operator, Statevector
+from qiskit.circuit.library import CPhaseGate, DiagonalGate, PauliEvolutionGate, UnitaryGate
+from qiskit.quantum_info import Clifford, Operator, SparsePauliOp, Statevector
+from qiskit.synthesis import LieTrotter
+from scipy import sparse
 from scipy.linalg import polar, schur
 
 from qiskit_dpss import limits
 from qiskit_dpss.gates.conversions import (
     as_circuit,
     controlled_matrix,
+    in_series,
+    note_built,
     scale_angle,
     square_matrix,
     wrap,
 )
-from qiskit_dpss.gates.garbage import note_built
 from qiskit_dpss.gates.networks import STANDARD
 from qiskit_dpss.inputs.intake import ErrorBound, FlatCircuit, take_in
+from qiskit_dpss.inputs.paulis import commuting_groups
 from qiskit_dpss.inputs.powers import (
     Powered,
     Powers,
@@ -39,6 +40,7 @@ from qiskit_dpss.inputs.powers import (
     with_control,
 )
 from qiskit_dpss.inputs.trial_state import StateLike, initial_state, stated_width
+from qiskit_dpss.mps.state import qubits_for
 
 #: A circuit, a gate or a matrix.
 FixedUnitary: TypeAlias = QuantumCircuit | Operation | Operator | ArrayLike
@@ -180,17 +182,14 @@ class FunctionPowers(Powers):
 
     def bound(self, values: Values) -> Powers:
         result = copy.copy(self)
-        known = {power: item.bound(values) for power, item in self.known.items()}
-        vars(result).update(known=known)
+        result.known = {power: item.bound(values) for power, item in self.known.items()}
         return result
 
     def controlled(self, power: int) -> Gate:
         if power not in self.known:
             self.known[power] = _fixed_powers(f"unitary({power})", self._function(power))
-            self.approximation_errors = [
-                *self.approximation_errors,
-                *self.known[power].approximation_errors,
-            ]
+            added = self.known[power].approximation_errors
+            self.approximation_errors = [*self.approximation_errors, *added]
         if (width := self.known[power].num_qubits) != self.num_qubits:
             raise ValueError(
                 f"unitary({power}) acts on {width} qubits and unitary(1) on "
@@ -199,6 +198,79 @@ class FunctionPowers(Powers):
         body = QuantumCircuit(1 + width)
         append_bindable(body, CircuitInstruction(self.known[power].controlled(1), body.qubits))
         return wrap(f"c_unitary_x{power}", body)
+
+
+class OpaqueEvolution(Powers):
+    """Exact evolution that is too wide for a matrix. Only the default simulator can run it."""
+
+    def __init__(self, hamiltonian: SparsePauliOp | sparse.csr_array, time: float) -> None:
+        self.hamiltonian, self.time = hamiltonian, time
+        self.num_qubits = getattr(hamiltonian, "num_qubits", 0) or qubits_for(hamiltonian.shape[0])
+
+    def controlled(self, power: int) -> Gate:
+        name = f"c_exact_evolution_x{power}"
+        return Gate(name, 1 + self.num_qubits, [], label=f"{name} {self.digest}")
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """What tells this evolution from another, in any process, since its gates are empty."""
+        terms = self.hamiltonian
+        if isinstance(terms, SparsePauliOp):
+            *places, values = terms.paulis.x, terms.paulis.z, terms.coeffs
+        else:
+            *places, values = terms.indptr.astype(int), terms.indices.astype(int), terms.data
+        angles = (values * self.time).round(9) + 0  # machines round differently
+        content = b"".join(array.tobytes() for array in (*places, angles))
+        return hashlib.blake2b(content, digest_size=8).hexdigest()
+
+    def check_has_gates(self) -> None:
+        raise ValueError(
+            f"method='exact' has no gates on {self.num_qubits} qubits, past the limit of "
+            f"{limits.MAX_MATRIX_QUBITS} for a matrix, so only the default simulator runs it; pass "
+            "method='trotter' or 'qubitization'."
+        )
+
+
+class TrotterPowers(Powers):
+    """Second-order steps, of which one query takes ``steps``.
+
+    A step S is symmetric, so reversing the sign of every rotation gives S†. The control does that.
+    Choosing between S^h and S^−h gives the phase of S^2h, from h steps of one rotation a term.
+    """
+
+    def __init__(self, terms: SparsePauliOp, time: float, steps: int) -> None:
+        self.num_qubits = terms.num_qubits
+        self.terms, self.time, self.steps = terms, time, steps
+        *outer, middle = commuting_groups(terms)
+        half = [index for group in outer for index in group]
+        shares = [0.5] * len(half) + [1.0] * len(middle) + [0.5] * len(half)
+        ordered = terms[[*half, *middle, *half[::-1]]]
+        self._angles = SparsePauliOp(ordered.paulis, ordered.coeffs * shares * (time / steps))
+        self._directed = Repeats("trotter_step", _rotations(self._angles ^ SparsePauliOp("Z")))
+
+    def check_size(self, dimension: int) -> None:
+        size = self.steps * (dimension - 1)
+        if size > limits.MAX_TROTTER_STEPS:
+            raise ValueError(
+                f"The gates of one shot make {size:.3g} Trotter steps, past the limit of "
+                f"{limits.MAX_TROTTER_STEPS:.3g}; pass a larger precision, or another method."
+            )
+
+    @functools.cached_property
+    def _switched(self) -> Gate:
+        """One step that the control switches on, which an odd number of steps ends with."""
+        switch = SparsePauliOp(["Z", "I"], [0.5, -0.5])
+        return wrap("c_trotter_step", _rotations(self._angles ^ switch))
+
+    def controlled(self, power: int) -> Gate:
+        pairs, odd = divmod(power * self.steps, 2)
+        gates = ([self._directed.times(pairs)] if pairs else []) + ([self._switched] if odd else [])
+        return wrap(f"c_evolution_x{power}", in_series(*gates))
+
+
+def _rotations(angles: SparsePauliOp) -> QuantumCircuit:
+    """Return exp(−i·c·P) for each term in turn."""
+    return LieTrotter().synthesize(PauliEvolutionGate(angles, 1.0))
 
 
 def as_powers(unitary: UnitaryLike) -> Powers:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from qiskit.quantum_info import PauliList, SparsePauliOp
@@ -12,8 +11,7 @@ from scipy import sparse
 from scipy.fft import dct
 
 from qiskit_dpss.checks import real_if_possible
-from qiskit_dpss.simulation.dense import hermitian_eigensystem
-from qiskit_dpss.simulation.spectrum import Levels, Task
+from qiskit_dpss.simulation.spectrum import Levels, Task, hermitian_eigensystem
 
 #: Returns a new vector: the operator times the one given.
 Product = Callable[[np.ndarray], np.ndarray]
@@ -25,14 +23,6 @@ _RUN_QUBITS = 4  # a dense block on more qubits does more work than it saves
 _BATCH = 256  # BLAS starts threads for more columns than this, and they cost more than they save
 
 
-class GaussRule(NamedTuple):
-    """Levels that have a state's moments up to twice their number. The ends converge first."""
-
-    levels: Levels
-    #: How far each can be from a true level.
-    residuals: np.ndarray
-
-
 class Lanczos:
     """Lanczos iteration from a state, which goes as far as it is asked to."""
 
@@ -42,8 +32,11 @@ class Lanczos:
         #: Whether every level that the state touches has been found.
         self.finished = False
 
-    def rule(self, steps: int) -> GaussRule:
-        """Return the rule after so many steps in all."""
+    def rule(self, steps: int) -> tuple[Levels, np.ndarray]:
+        """Return the Gauss rule after so many steps in all, and how far each level may be off.
+
+        The levels have the state's moments up to twice their number. The ends converge first.
+        """
         diagonal, couplings = self._diagonal, self._couplings
         while len(diagonal) < steps and not self.finished:
             previous, current = self._vectors
@@ -55,12 +48,12 @@ class Lanczos:
             self._vectors = current, image / (couplings[-1] or 1)
         # Converged nodes repeat, and SciPy 1.14's tridiagonal solver can fail on such clusters.
         nodes, vectors = hermitian_eigensystem(np.diag(diagonal) + np.diag(couplings[1:-1], -1))
-        return GaussRule(Levels(nodes, vectors[0] ** 2), couplings[-1] * np.abs(vectors[-1]))
+        return Levels(nodes, vectors[0] ** 2), couplings[-1] * np.abs(vectors[-1])
 
 
 def outline(product: Product, state: np.ndarray, steps: int = _LANCZOS_STEPS) -> Levels:
     """Return levels that lie within those that a state touches, and are accurate at their ends."""
-    return Lanczos(product, state).rule(steps).levels
+    return Lanczos(product, state).rule(steps)[0]
 
 
 def extremes(product: Product, size: int, steps: int = _LANCZOS_STEPS) -> tuple[float, float]:

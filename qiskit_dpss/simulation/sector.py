@@ -18,8 +18,7 @@ from qiskit_dpss.checks import real_if_possible
 from qiskit_dpss.gates.action import SparseState
 from qiskit_dpss.inputs.paulis import Coupling, FlipGroup, flip_groups
 from qiskit_dpss.limits import TooLargeError
-from qiskit_dpss.simulation.dense import unitary_eigensystem
-from qiskit_dpss.simulation.spectrum import Levels
+from qiskit_dpss.simulation.spectrum import Levels, unitary_eigensystem
 
 _FIRST_BATCH = 2**13  # of states, so that a sector that is far too large is seen to be so early
 _COLUMNS_AT_ONCE = 32  # so that they stay in the cache

@@ -2,34 +2,45 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Callable
 from typing import cast
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
+from scipy import fft
 
 from qiskit_dpss import limits
-from qiskit_dpss.circuits.estimator import Blueprint, PhaseEstimator, labelled
+from qiskit_dpss.circuits.estimator import Blueprint, Filter, PhaseEstimator, labelled
 from qiskit_dpss.circuits.record import record_of, register_of
 from qiskit_dpss.feedback import Progress, warn
 from qiskit_dpss.gates.action import SparseState
 from qiskit_dpss.gates.nesting import unrolled_size
-from qiskit_dpss.inputs.evolution import OpaqueEvolution, TrotterPowers
 from qiskit_dpss.inputs.powers import Powers
+from qiskit_dpss.inputs.unitaries import OpaqueEvolution, TrotterPowers
 from qiskit_dpss.limits import TooLargeError
+from qiskit_dpss.mps.state import MPS
 from qiskit_dpss.results.decoder import Decoder
 from qiskit_dpss.results.energy_map import EnergyRule
 from qiskit_dpss.results.shots import METADATA_KEY, REGISTER_NAME
 from qiskit_dpss.simulation import timing
-from qiskit_dpss.simulation.sampling import draw_outcomes, run_filter
 from qiskit_dpss.simulation.spectra import evolution_outline, spectrum_of
-from qiskit_dpss.simulation.spectrum import Filtering, Levels, Moments, Spectrum, Task, pure_state
+from qiskit_dpss.simulation.spectrum import (
+    Filtering,
+    Levels,
+    Moments,
+    Report,
+    Spectrum,
+    Task,
+    pure_state,
+)
 
 _STRAY_SHARE = 0.01  # of δ: levels that all the shots together hit more rarely do not count
 _NEGLIGIBLE = 1e-4  # a probability that the simulation may misplace
 _SAME_LEVEL = 0.005  # of the half-width: levels this close give the same shots
+
+_NUMBERS_AT_ONCE = 2**20  # in a batch of shots, to bound its memory
 
 
 def simulate(
@@ -41,11 +52,7 @@ def simulate(
     for a trial state that may be mixed. A ``Parameter`` offset is drawn for each shot.
     """
     blueprint = record_of(qpe)
-    decoder = blueprint.decoder
-
-    def report(status: str) -> None:
-        meter.status = status
-
+    decoder, report = blueprint.decoder, functools.partial(setattr, meter, "status")
     report("finding the spectrum")
     try:
         spectrum = _checked_spectrum(qpe, blueprint, shots, report)
@@ -63,11 +70,13 @@ def simulate(
         offsets = np.full(shots, decoder.offset)
     window, grid, width = decoder.distribution.state, decoder.num_outcomes, decoder.width
     if blueprint.filter is not None:
-        phases, failed = run_filter(cast("Levels", spectrum), blueprint.filter, shots, rng)
-        outcomes = decoder.to_register(draw_outcomes(None, window, grid, phases, rng, report))
+        phases, failed = _run_filter(cast("Levels", spectrum), blueprint.filter, shots, rng)
+        outcomes = decoder.to_register(
+            _draw_outcomes(None, window, grid, offsets + phases, rng, report)
+        )
         outcomes[failed] |= 1 << width - 1
     else:
-        outcomes = decoder.to_register(draw_outcomes(spectrum, window, grid, offsets, rng, report))
+        outcomes = decoder.to_register(_draw_outcomes(spectrum, window, grid, offsets, rng, report))
         if decoder.post_selected:
             outcomes[rng.random(shots) >= blueprint.prepared.success_probability] = 1 << width - 1
     packed = outcomes.astype(">u8").view(np.uint8).reshape(*shape, -1, 8)[..., -width // 8 :]
@@ -77,7 +86,7 @@ def simulate(
 
 
 def _checked_spectrum(
-    qpe: PhaseEstimator, blueprint: Blueprint, shots: int, report: Callable[[str], None]
+    qpe: PhaseEstimator, blueprint: Blueprint, shots: int, report: Report
 ) -> Spectrum | None:
     """Return the trial state's spectrum, after checking what the user promised of it."""
     powers, plan, decoder = blueprint.powers, blueprint.filter, blueprint.decoder
@@ -209,3 +218,88 @@ def _report_false_overlap(rule: EnergyRule, weight: float, tries: int) -> None:
     if (1 - weight) ** tries > 0.5:
         raise ValueError(message)
     warn(f"{message} The confidence does not hold as it is.")
+
+
+def _draw_outcomes(
+    spectrum: Spectrum | None,
+    window: MPS,
+    grid: int,
+    offsets: np.ndarray,
+    rng: np.random.Generator,
+    report: Report,
+) -> np.ndarray:
+    """Draw one outcome on a grid for each offset, which with no spectrum includes the phase.
+
+    A grid that is finer than the window's has low bits that are fair coins, whatever the phase.
+    They shift the phase, and the high bits then follow the window's own Fourier transform.
+    """
+    fine = grid // math.prod(window.radices)
+    coins = rng.integers(fine, size=len(offsets))
+    shifts = offsets - math.tau * coins / grid
+    if isinstance(spectrum, Moments):
+        return coins + fine * _from_moments(window, spectrum.values, shifts, rng, report)
+    if spectrum is not None:
+        shifts += rng.choice(spectrum.values, len(shifts), p=spectrum.weights)
+    return coins + fine * _from_phases(window, shifts, rng, report)
+
+
+def _run_filter(
+    levels: Levels, plan: Filter, shots: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the eigenphase of each shot's last pass, and whether that pass was rejected."""
+    phases, pending, done = np.empty(shots), np.arange(shots), 0
+    window, grid = plan.design.prepared.mps, plan.design.grid
+    while len(pending) and done < plan.passes:
+        # Passes are independent, so several are drawn at once and those not needed are ignored.
+        count = min(done + 1, plan.passes - done, _NUMBERS_AT_ONCE // len(pending) + 1)
+        drawn = rng.choice(levels.values, (len(pending), count), p=levels.weights)
+        outcomes = _draw_outcomes(None, window, grid, drawn.ravel(), rng, lambda _: None)
+        passed = ((outcomes - plan.accepted.start) % grid < len(plan.accepted)).reshape(drawn.shape)
+        last = np.where(passed.any(axis=1), passed.argmax(axis=1), -1)
+        phases[pending] = drawn[np.arange(len(pending)), last]
+        pending, done = pending[last < 0], done + count
+    return phases, np.isin(np.arange(shots), pending)
+
+
+def _from_phases(
+    window: MPS, phases: np.ndarray, rng: np.random.Generator, report: Report
+) -> np.ndarray:
+    """Measure a right-canonical window site by site, as the circuit does, in O(n) for each shot."""
+    length, outcomes = math.prod(window.radices), np.zeros(len(phases), np.int64)
+    batch = _NUMBERS_AT_ONCE // max(tensor[0].size for tensor in window.tensors)
+    for start in range(0, len(phases), batch):
+        report(f"{start} of {len(phases)} shots done")
+        own, known = phases[start : start + batch], outcomes[start : start + batch]
+        bonds, place, shots = np.ones((len(own), 1), complex), 1, np.arange(len(own))
+        for tensor in window.tensors:
+            radix = tensor.shape[1]
+            power = length // (place * radix)
+            kick = np.exp(1j * power * own) * np.exp(-1j * math.tau * known / (place * radix))
+            kicked = np.tensordot(bonds, tensor, 1) * (kick[:, None] ** np.arange(radix))[..., None]
+            branches = fft.fft(kicked, axis=1)
+            weights = np.linalg.norm(branches, axis=2) ** 2
+            totals = np.cumsum(weights, axis=1)
+            digits = (totals[:, :-1] <= rng.random((len(own), 1)) * totals[:, -1:]).sum(axis=1)
+            bonds = branches[shots, digits] / np.sqrt(weights[shots, digits])[:, None]
+            known += place * digits
+            place *= radix
+    return outcomes
+
+
+def _from_moments(
+    window: MPS, moments: np.ndarray, shifts: np.ndarray, rng: np.random.Generator, report: Report
+) -> np.ndarray:
+    """Sample the Fourier transform of the moments times the window's autocorrelation."""
+    amplitudes = window.amplitudes()
+    length, lags = len(amplitudes), np.arange(len(moments))
+    series = moments * fft.irfft(np.abs(fft.rfft(amplitudes, 2 * length)) ** 2)[: len(moments)]
+    series[0] /= 2
+    outcomes, draws = np.empty(len(shifts), np.int64), rng.random(len(shifts))
+    order = np.argsort(shifts, kind="stable")
+    distinct, starts = np.unique(shifts[order], return_index=True)
+    for shift, start, shots in zip(distinct, starts, np.split(order, starts[1:]), strict=True):
+        report(f"{start} of {len(shifts)} shots done")
+        distribution = fft.fft(series * np.exp(1j * shift * lags), length).real
+        totals = np.cumsum(distribution.clip(0))
+        outcomes[shots] = np.searchsorted(totals[:-1], draws[shots] * totals[-1], "right")
+    return outcomes

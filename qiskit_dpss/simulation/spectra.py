@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,18 +12,21 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from qiskit_dpss import limits
-from qiskit_dpss.gates.action import SparseState, blocks_of, evolve
-from qiskit_dpss.inputs.evolution import OpaqueEvolution, TrotterPowers
-from qiskit_dpss.inputs.intake import take_in
+from qiskit_dpss.feedback import warn
+from qiskit_dpss.gates.action import Block, SparseState, blocks_of, evolve
+from qiskit_dpss.inputs.intake import FlatCircuit, take_in
 from qiskit_dpss.inputs.paulis import all_commute
 from qiskit_dpss.inputs.powers import Powers
-from qiskit_dpss.inputs.unitaries import FunctionPowers, GatePowers, MatrixPowers
+from qiskit_dpss.inputs.unitaries import (
+    FunctionPowers,
+    GatePowers,
+    MatrixPowers,
+    OpaqueEvolution,
+    TrotterPowers,
+)
 from qiskit_dpss.limits import TooLargeError
 from qiskit_dpss.qubitization.walk import WalkPowers
 from qiskit_dpss.simulation import krylov, timing
-from qiskit_dpss.simulation.circuits import circuit_spectrum, dense_state, function_spectrum
-from qiskit_dpss.simulation.dense import hermitian_eigensystem
-from qiskit_dpss.simulation.krylov import Product, scaled_product
 from qiskit_dpss.simulation.sector import TrotterStep, pauli_sector, restricted
 from qiskit_dpss.simulation.spectrum import (
     Filtering,
@@ -31,7 +34,8 @@ from qiskit_dpss.simulation.spectrum import (
     Moments,
     Spectrum,
     Task,
-    moments_of_unitary,
+    hermitian_eigensystem,
+    unitary_eigensystem,
 )
 
 # So many Lanczos steps find the range of a spectrum to well within this margin.
@@ -41,16 +45,42 @@ _QUICK_SECONDS = 1  # to diagonalise, which is then preferred since it is exact 
 _RESOLVED_ANGLE = 0.01  # by which a low level's residual may turn the state over the fine stage
 _MAX_LOW_LEVELS = 8  # that are resolved. With more than one, the gap is false anyway
 
+_SPARSE_SHARE = 16  # a state is quicker held sparse if at most one amplitude in so many occurs
+_ROUNDING = 1e-10  # an amplitude that a million gates can leave where there should be none
+# A function's values count as powers up to the first error, and get a warning from the second.
+_UNSEEN_DRIFT, _NOTABLE_DRIFT = 1e-6, 0.01
+
 
 @dataclass(frozen=True)
 class _Generator:
     """A Hermitian X, for which U = exp(i·phase(X)), and a state."""
 
-    product: Product
+    product: krylov.Product
     #: The time of one product.
     seconds: float
     vector: np.ndarray
     phase: Callable[[np.ndarray], np.ndarray]
+
+    def outline(self) -> Levels:
+        return krylov.outline(self.product, self.vector).mapped(self.phase)
+
+    def slope(self, centre: float, radius: float) -> float:
+        """Return the Chebyshev degree that each moment takes, on a range of X."""
+        angles, spacing = np.linspace(0, math.pi, 1024, retstep=True)
+        phases = self.phase(centre + radius * np.cos(angles))
+        return 1.001 * float(np.abs(np.diff(phases)).max() / spacing)
+
+    def moment_seconds(self, centre: float, radius: float, task: Task) -> float:
+        slope = self.slope(centre, radius)
+        return slope / 2 * self.seconds + timing.resumming(slope, task.dimension) + 1e-9
+
+    def moments(self, doubled: krylov.Product, centre: float, radius: float, task: Task) -> Moments:
+        """Return the moments, given products with 2(X − centre)/radius."""
+        slope = self.slope(centre, radius)
+        values = krylov.phase_moments(
+            doubled, self.vector, lambda x: self.phase(centre + radius * x), slope, task
+        )
+        return Moments(values, self.outline())
 
 
 def spectrum_of(powers: Powers, state: SparseState, task: Task) -> Spectrum | None:
@@ -61,11 +91,11 @@ def spectrum_of(powers: Powers, state: SparseState, task: Task) -> Spectrum | No
         case MatrixPowers():
             return Levels.of(powers.phases, powers.eigenvectors, state.dense(powers.num_qubits))
         case FunctionPowers():
-            return function_spectrum(powers, state, task)
+            return _function_spectrum(powers, state, task)
         case OpaqueEvolution():
             return evolution_spectrum(powers.hamiltonian, powers.time, state, task)
         case TrotterPowers():
-            return trotter_spectrum(powers.terms, powers.time, powers.steps, state, task)
+            return _trotter_spectrum(powers.terms, powers.time, powers.steps, state, task)
         case WalkPowers() if powers.cosine is not None:
             return _both_signs(Levels(_arccos(np.array([powers.cosine()])), np.ones(1)))
         case WalkPowers() if powers.encoded is not None:
@@ -79,26 +109,28 @@ def evolution_spectrum(
     hamiltonian: SparsePauliOp | sparse.csr_array, time: float, state: SparseState, task: Task
 ) -> Spectrum:
     """Return the spectrum under exp(iHt)."""
-    matrix, vector = restricted(hamiltonian, state, task.negligible / time)
-    generator = _Generator(matrix.dot, timing.product(matrix, vector), vector, lambda x: x * time)
-    return _matrix_spectrum(hamiltonian, matrix, generator, task, walk=False)
+    return _matrix_spectrum(hamiltonian, state, task.negligible / time, lambda x: x * time, task)
 
 
 def evolution_outline(terms: SparsePauliOp, time: float, state: SparseState, task: Task) -> Levels:
     """Return levels under exp(iHt) that are accurate at least at the low end of the spectrum."""
     if task.filtering and isinstance(found := evolution_spectrum(terms, time, state, task), Levels):
         return found
-    matrix, vector = restricted(terms, state, task.negligible / time)
-    small = len(vector) <= limits.MAX_SMALL_SECTOR
-    levels = energy_levels(matrix, vector) if small else krylov.outline(matrix.dot, vector)
-    return Levels(levels.values * time, levels.weights)
+    return energy_outline(*restricted(terms, state, task.negligible / time)).mapped(
+        lambda x: x * time
+    )
+
+
+def energy_outline(matrix: sparse.csr_array, vector: np.ndarray) -> Levels:
+    """Return every eigenvalue of a small sector, rising, or an outline of those of a large one."""
+    if len(vector) > limits.MAX_SMALL_SECTOR:
+        return krylov.outline(matrix.dot, vector)
+    return Levels.of(*hermitian_eigensystem(matrix.toarray()), vector)
 
 
 def walk_spectrum(encoded: SparsePauliOp, state: SparseState, task: Task) -> Spectrum:
     """Return the spectrum under a walk whose block is ``encoded``: both signs of its arccosine."""
-    matrix, vector = restricted(encoded, state, task.negligible)
-    generator = _Generator(matrix.dot, timing.product(matrix, vector), vector, _arccos)
-    return _both_signs(_matrix_spectrum(encoded, matrix, generator, task, walk=True))
+    return _both_signs(_matrix_spectrum(encoded, state, task.negligible, _arccos, task))
 
 
 def _own_walk_spectrum(powers: WalkPowers, state: SparseState, task: Task) -> Spectrum:
@@ -106,7 +138,7 @@ def _own_walk_spectrum(powers: WalkPowers, state: SparseState, task: Task) -> Sp
     step = take_in("walk", powers.steps.times(1))
     if task.filtering is None:
         return circuit_spectrum(step, state, task)
-    blocks, whole = blocks_of(step.gates, step.global_phase), dense_state(state, step.num_qubits)
+    blocks, whole = blocks_of(step.gates, step.global_phase), _dense_state(state, step.num_qubits)
     size = 2**powers.num_system_qubits
     generator = _Generator(
         lambda vector: evolve(blocks, np.pad(vector, (0, len(whole) - size)))[:size],
@@ -117,7 +149,7 @@ def _own_walk_spectrum(powers: WalkPowers, state: SparseState, task: Task) -> Sp
     return _both_signs(_filtered_levels(generator, task, task.filtering, math.inf, None))
 
 
-def trotter_spectrum(
+def _trotter_spectrum(
     terms: SparsePauliOp, time: float, steps: int, state: SparseState, task: Task
 ) -> Spectrum:
     """Return the spectrum under ``steps`` second-order steps of exp(iHt)."""
@@ -128,9 +160,8 @@ def trotter_spectrum(
     # No step turns a state by more than the sum of its factors' angles.
     reach = sum(np.abs(c.values).max(initial=0) for c in sector.couplings) * time / steps
     each, size = timing.trotter_step(step.sizes, 1), len(vector)
-    whole = timing.trotter_step(step.sizes, size) + 2 * timing.diagonalising(
-        size, step.is_symmetric
-    )
+    whole = timing.trotter_step(step.sizes, size)
+    whole += 2 * timing.diagonalising(size, step.is_symmetric)
 
     def levels() -> Levels:
         task.report(f"diagonalising {size} states")
@@ -143,7 +174,7 @@ def trotter_spectrum(
             )
         if task.filtering or task.prefers_levels(whole, steps * each):
             return levels()
-        return moments_of_unitary(functools.partial(step, times=steps), vector, task)
+        return _moments_of_unitary(functools.partial(step, times=steps), vector, task)
     real = step.is_symmetric and np.isrealobj(vector)
     back = step if real else TrotterStep(sector, -time / steps)
     sine = _Generator(
@@ -155,33 +186,26 @@ def trotter_spectrum(
     if task.filtering:
         return _filtered_levels(sine, task, task.filtering, whole, levels)
     radius = math.sin(reach)
-    slope, seconds = _effort(sine, 0, radius, task)
-    if task.prefers_levels(whole, seconds):
+    if task.prefers_levels(whole, sine.moment_seconds(0, radius, task)):
         return levels()
-    return _moments(sine, lambda v: sine.product(v) * (2 / radius), 0, radius, slope, task)
-
-
-def energy_levels(matrix: sparse.csr_array, vector: np.ndarray) -> Levels:
-    """Return every eigenvalue of a Hamiltonian on a sector, rising, weighed by a state."""
-    return Levels.of(*hermitian_eigensystem(matrix.toarray()), vector)
+    return sine.moments(lambda v: sine.product(v) * (2 / radius), 0, radius, task)
 
 
 def _matrix_spectrum(
     operator: SparsePauliOp | sparse.csr_array,
-    matrix: sparse.csr_array,
-    generator: _Generator,
+    state: SparseState,
+    negligible: float,
+    phase: Callable[[np.ndarray], np.ndarray],
     task: Task,
-    *,
-    walk: bool,
 ) -> Spectrum:
-    """Return the spectrum for a generator that is ``operator``, with ``matrix`` on its sector."""
-    vector = generator.vector
+    """Return the spectrum under exp(i·phase(operator))."""
+    matrix, vector = restricted(operator, state, negligible)
+    generator = _Generator(matrix.dot, timing.product(matrix, vector), vector, phase)
     whole = timing.diagonalising(len(vector), np.isrealobj(matrix.data))
 
     def levels() -> Levels:
         task.report(f"diagonalising {len(vector)} states")
-        found = energy_levels(matrix, vector)
-        return Levels(generator.phase(found.values), found.weights)
+        return Levels.of(*hermitian_eigensystem(matrix.toarray()), vector).mapped(phase)
 
     if task.filtering:
         return _filtered_levels(generator, task, task.filtering, whole, levels)
@@ -190,40 +214,27 @@ def _matrix_spectrum(
     low, high = krylov.extremes(matrix.dot, len(vector), _RANGE_STEPS)
     centre = (low + high) / 2
     radius = _MARGIN * (high - low) / 2 + 1e-9 * abs(centre) or 1.0
-    slope, seconds = _effort(generator, centre, radius, task)
+    seconds = generator.moment_seconds(centre, radius, task)
     # A walk's moments are Chebyshev's own, but a narrow spectrum takes fewer products than those.
-    direct = walk and (generator.seconds / 2 <= seconds or abs(centre) + radius >= 1)
+    direct = phase is _arccos and (generator.seconds / 2 <= seconds or abs(centre) + radius >= 1)
     if task.prefers_levels(whole, generator.seconds / 2 if direct else seconds):
         return levels()
     if not direct:
-        doubled = scaled_product(operator, matrix, 2 / radius, centre)
-        return _moments(generator, doubled, centre, radius, slope, task)
-    doubled = scaled_product(operator, matrix, 2)
-    values = krylov.chebyshev_moments(doubled, vector, task.dimension, task)
-    return Moments(values, _outline(generator))
-
-
-def _effort(generator: _Generator, centre: float, radius: float, task: Task) -> tuple[float, float]:
-    """Return the Chebyshev degree and the seconds that each moment takes, on a range of X."""
-    angles, spacing = np.linspace(0, math.pi, 1024, retstep=True)
-    phases = generator.phase(centre + radius * np.cos(angles))
-    slope = 1.001 * float(np.abs(np.diff(phases)).max() / spacing)
-    return slope, slope / 2 * generator.seconds + timing.resumming(slope, task.dimension) + 1e-9
-
-
-def _moments(
-    generator: _Generator, doubled: Product, centre: float, radius: float, slope: float, task: Task
-) -> Moments:
-    """Return the moments, given products with 2(X − centre)/radius."""
-    values = krylov.phase_moments(
-        doubled, generator.vector, lambda x: generator.phase(centre + radius * x), slope, task
+        doubled = krylov.scaled_product(operator, matrix, 2 / radius, centre)
+        return generator.moments(doubled, centre, radius, task)
+    doubled = krylov.scaled_product(operator, matrix, 2)
+    return Moments(
+        krylov.chebyshev_moments(doubled, vector, task.dimension, task), generator.outline()
     )
-    return Moments(values, _outline(generator))
 
 
-def _outline(generator: _Generator) -> Levels:
-    found = krylov.outline(generator.product, generator.vector)
-    return Levels(generator.phase(found.values), found.weights)
+def _moments_of_unitary(apply: krylov.Product, state: np.ndarray, task: Task) -> Moments:
+    """Return the moments of any unitary, by applying it again and again."""
+    values, evolved = np.ones(task.dimension, complex), state
+    for power in task.steps(task.dimension - 1):
+        evolved = apply(evolved)
+        values[power + 1] = np.vdot(state, evolved)
+    return Moments(values)
 
 
 def _filtered_levels(
@@ -272,3 +283,101 @@ def _both_signs(spectrum: Spectrum) -> Spectrum:
 
 def _mirrored(levels: Levels) -> Levels:
     return Levels(np.append(levels.values, -levels.values), np.tile(levels.weights / 2, 2))
+
+
+def circuit_spectrum(
+    circuit: FlatCircuit, state: SparseState, task: Task, basis: np.ndarray | None = None
+) -> Spectrum:
+    """Return the spectrum under a circuit. ``basis`` is where it takes the state, if known."""
+    blocks, width = blocks_of(circuit.gates, circuit.global_phase), circuit.num_qubits
+    most = limits.MAX_SMALL_SECTOR
+    if width <= limits.MAX_VECTOR_QUBITS:
+        most = min(most, task.dimension, 2**width // _SPARSE_SHARE)
+    if basis is None:
+        basis = _reached([blocks], width, state, most, task)
+    if len(basis) <= most:  # as for arithmetic
+        units = (SparseState(basis[None, [k]], np.ones(1)) for k in task.steps(len(basis)))
+        matrix = np.column_stack([_image(blocks, width, unit).on(basis) for unit in units])
+        return Levels.of(*unitary_eigensystem(matrix), state.on(basis))
+    vector = _dense_state(state, width)
+    size = len(vector)
+    whole = timing.evolving(blocks, size**2) + timing.diagonalising(size, real=False)
+    if not task.prefers_levels(whole, timing.evolving(blocks, size)):
+        return _moments_of_unitary(functools.partial(evolve, blocks), vector, task)
+    task.report(f"diagonalising {size} states")
+    return Levels.of(*unitary_eigensystem(evolve(blocks, np.eye(size))), vector)
+
+
+def _function_spectrum(function: FunctionPowers, state: SparseState, task: Task) -> Spectrum | None:
+    """Return the spectrum, or ``None`` if the values are not powers where the state goes.
+
+    Each is compared with a product of smaller ones on a generic vector there. They may differ
+    elsewhere, as arithmetic does on ancillas that are not clean.
+    """
+    width = function.num_qubits
+    blocks = {
+        power: [Block(tuple(range(width)), item.matrix(1))]
+        if isinstance(item, MatrixPowers)
+        else blocks_of(item.flat.gates, item.flat.global_phase)
+        for power, item in sorted(function.known.items())
+    }
+    basis = _reached(list(blocks.values()), width, state, 2**limits.MAX_VECTOR_QUBITS, task)
+    probe, drift = _generic(basis), {1: 0.0}  # how far each value is from a power of the first
+    for power in list(blocks)[1:]:
+        factors, left = [], power
+        while left:
+            factors.append(max(known for known in drift if known <= left))
+            left -= factors[-1]
+        product = _image([block for factor in factors for block in blocks[factor]], width, probe)
+        error = product.distance(_image(blocks[power], width, probe)) / len(basis) ** 0.5
+        drift[power] = error + sum(drift[factor] for factor in factors)
+    if (total := sum(drift.values())) > _NOTABLE_DRIFT:
+        warn(
+            f"unitary(k) differs from the k-th power of unitary(1) by {min(total, 2):.2g} on the "
+            "basis states that it reaches, and the confidence holds only for true powers; pass "
+            "unitary(1) itself."
+        )
+    if total > _UNSEEN_DRIFT:
+        return None
+    if isinstance(first := function.known[1], MatrixPowers):
+        return Levels.of(first.phases, first.eigenvectors, state.dense(width))
+    return circuit_spectrum(first.flat, state, task, basis)
+
+
+def _dense_state(state: SparseState, width: int) -> np.ndarray:
+    """Return every amplitude of a state, or refuse too many."""
+    if width > limits.MAX_VECTOR_QUBITS:
+        raise TooLargeError(
+            f"its unitary spreads a state over more than {limits.MAX_VECTOR_QUBITS} qubits"
+        )
+    return state.dense(width)
+
+
+def _reached(
+    circuits: Sequence[list[Block]], width: int, state: SparseState, most: int, task: Task
+) -> np.ndarray:
+    """Return the basis states that the circuits take a state to, or over ``most`` of them."""
+    basis = fresh = state.indices
+    while len(fresh) and len(basis) <= most and len(basis) < 2**width:
+        before = basis
+        for blocks in circuits:
+            image = _image(blocks, width, _generic(fresh))
+            found = image.indices[np.abs(image.amplitudes) > min(_ROUNDING, task.negligible)]
+            basis = np.union1d(basis, found)
+            fresh = fresh if blocks is circuits[-1] else np.union1d(fresh, found)
+        fresh = np.setdiff1d(basis, before, assume_unique=True)
+    return basis
+
+
+def _generic(basis: np.ndarray) -> SparseState:
+    """Return basis states with fixed random phases, so that their images do not cancel."""
+    phases = np.random.default_rng(0).random(len(basis))
+    return SparseState(basis[None], np.exp(2j * np.pi * phases))
+
+
+def _image(blocks: list[Block], width: int, state: SparseState) -> SparseState:
+    """Apply blocks to a state, which is held sparse for as long as that is quicker."""
+    try:
+        return state.through(blocks, min(2**width // _SPARSE_SHARE, limits.MAX_STATE_AMPLITUDES))
+    except TooLargeError:
+        return SparseState.of_vector(evolve(blocks, _dense_state(state, width)))

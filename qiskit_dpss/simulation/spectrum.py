@@ -6,20 +6,36 @@ the trial state's eigenphases and their weights, or on the moments c_k = ⟨ψ|U
 
 from __future__ import annotations
 
+import contextlib
 import math
+import subprocess
+import sys
+import tempfile
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
+from scipy.linalg import schur
 
 from qiskit_dpss import limits
+from qiskit_dpss.checks import real_if_possible
 from qiskit_dpss.gates.action import SparseState, prepared_state
 from qiskit_dpss.inputs.intake import take_in
 from qiskit_dpss.limits import TooLargeError
+from qiskit_dpss.simulation import timing
 
 # Couplings that are left out of a sector turn the state by less than this over a whole shot.
 _NEGLIGIBLE_ANGLE = 1e-4
+
+_QUICK_SECONDS = 3  # how long Ctrl-C may be kept waiting
+_CHILD = """
+import sys, numpy
+for path, array in zip(sys.argv[2:], numpy.linalg.eigh(numpy.load(sys.argv[1]))):
+    numpy.save(path, array)
+"""
+_CLUSTER_GAP = 1e-7  # eigenvectors whose sines are further apart, in relative terms, hardly mix
 
 
 @dataclass(frozen=True)
@@ -35,6 +51,10 @@ class Levels:
         weights = np.abs(state.conj() @ eigenvectors) ** 2
         return cls(values, weights / weights.sum())
 
+    def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> Levels:
+        """Return the levels of a function of the operator."""
+        return Levels(function(self.values), self.weights)
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -46,6 +66,8 @@ class Moments:
 
 
 Spectrum = Levels | Moments
+#: Shows how far long work has come.
+Report = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -62,10 +84,10 @@ class Filtering:
 
 @dataclass(frozen=True)
 class Task:
-    """A spectrum is wanted for powers below ``dimension``. Long work tells ``report`` of itself."""
+    """A spectrum is wanted for powers below ``dimension``."""
 
     dimension: int
-    report: Callable[[str], None]
+    report: Report
     #: With this, the spectrum comes as levels.
     filtering: Filtering | None = None
 
@@ -92,18 +114,57 @@ class Task:
             yield step
 
 
-def moments_of_unitary(
-    apply: Callable[[np.ndarray], np.ndarray], state: np.ndarray, task: Task
-) -> Moments:
-    """Return the moments of any unitary, by applying it again and again."""
-    values, evolved = np.ones(task.dimension, complex), state
-    for power in task.steps(task.dimension - 1):
-        evolved = apply(evolved)
-        values[power + 1] = np.vdot(state, evolved)
-    return Moments(values)
-
-
 def pure_state(circuit: QuantumCircuit) -> SparseState | None:
     """Return the state that a circuit prepares, or ``None`` if a reset may leave it mixed."""
     flat = take_in("state_preparation", circuit, resets=True).without_resets()
     return None if flat is None else prepared_state(flat.num_qubits, flat.gates)
+
+
+def hermitian_eigensystem(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return rising eigenvalues, and eigenvectors as columns. The lower triangle is read."""
+    matrix = real_if_possible(matrix)
+    quick = timing.diagonalising(len(matrix), np.isrealobj(matrix)) <= _QUICK_SECONDS
+    if not quick and sys.executable and not hasattr(sys, "frozen"):
+        with contextlib.suppress(OSError):  # no process could be started, or it left no result
+            return _in_child_process(matrix)
+    return np.linalg.eigh(matrix)
+
+
+def _in_child_process(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Diagonalise where Ctrl-C can stop it. LAPACK heeds no signal, and no thread can be killed."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [f"{folder}/{name}.npy" for name in ("matrix", "values", "vectors")]
+        np.save(paths[0], matrix)
+        command = [sys.executable, "-P", "-c", _CHILD, *paths]
+        child = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+        try:
+            while child.poll() is None:
+                time.sleep(0.02)
+        finally:
+            child.kill()
+            child.wait()
+        if child.returncode:
+            raise ChildProcessError
+        return np.load(paths[1]), np.load(paths[2])
+
+
+def unitary_eigensystem(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return eigenphases, and orthonormal eigenvectors as columns.
+
+    The Hermitian matrix sin θ is many times quicker to diagonalise than the unitary, and it is real
+    if the unitary is symmetric. It cannot tell θ from π − θ, so such clusters are split afterwards.
+    """
+    sine = real_if_possible((matrix - matrix.conj().T) / 2j, 1e-14)
+    sines, vectors = hermitian_eigensystem(sine)
+    del sine
+    phases = np.empty(len(sines))
+    breaks = np.flatnonzero(np.diff(sines) > _CLUSTER_GAP * max(np.abs(sines).max(), 0.01)) + 1
+    images = real_if_possible((matrix + matrix.conj().T) / 2, 1e-14) @ vectors
+    for cluster in np.split(np.arange(len(sines)), breaks):
+        block = vectors[:, cluster].conj().T @ images[:, cluster] + 1j * np.diag(sines[cluster])
+        if np.abs(block - np.diag(block.diagonal())).max() > 1e-15:
+            block, mixing = schur(block, output="complex")
+            vectors = vectors.astype(complex, copy=False)
+            vectors[:, cluster] = vectors[:, cluster] @ mixing
+        phases[cluster] = np.angle(block.diagonal())
+    return phases, vectors

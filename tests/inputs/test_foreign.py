@@ -57,6 +57,7 @@ def test_a_molecule_of_openfermion(tmp_path):
     assert_energy(follow(data, openfermion=openfermion), "0011", energy, 0.0016)
 
 
+@pytest.mark.slow
 def test_pennylane():
     pennylane, _ = map(pytest.importorskip, ("pennylane", "openfermion"))
     spins = pennylane.Z(0) + 0.25 * pennylane.Z(1)
@@ -64,6 +65,7 @@ def test_pennylane():
         assert_energy(follow(operator, pennylane=pennylane), "01", -0.75)
 
 
+@pytest.mark.slow
 def test_ffsim_and_fcidump_files(tmp_path):
     ffsim = pytest.importorskip("ffsim")
     from pyscf.tools import fcidump
@@ -114,6 +116,7 @@ def assert_costed(walk, normalization, toffolis):
     assert cost_report(qpe).toffolis == pytest.approx(toffolis * qpe.num_queries, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_walk_of_qualtran():
     qualtran = pytest.importorskip("qualtran")
     from qualtran.bloqs.chemistry.ising.walk_operator import get_walk_operator_for_1d_ising_model
@@ -127,6 +130,7 @@ def test_a_walk_of_qualtran():
     assert "from_costs" in advice(walk.block_encoding)
 
 
+@pytest.mark.slow
 def test_a_walk_of_pennylane():
     pennylane, estimator = map(pytest.importorskip, ("pennylane", "pennylane.estimator"))
     terms = estimator.THCHamiltonian(num_orbitals=10, tensor_rank=30, one_norm=20.0)

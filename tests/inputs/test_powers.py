@@ -9,7 +9,7 @@ from qiskit.quantum_info import Operator, SparsePauliOp, random_clifford, random
 from qiskit.synthesis import LieTrotter
 from scipy.linalg import expm
 
-from qiskit_dpss import SemiClassicalQPE, to_clifford_t
+from qiskit_dpss import EnergyExperiment, SemiClassicalQPE, to_clifford_t
 from qiskit_dpss.inputs.unitaries import as_powers
 from tests.oracles import circle_distance, count_named
 
@@ -180,3 +180,16 @@ def holding(name):
 def test_bad_input(unitary, bits, message):
     with pytest.raises((ValueError, TypeError), match=message):
         SemiClassicalQPE(unitary, bits)
+
+
+@pytest.mark.parametrize("form", [lambda terms: terms, lambda terms: terms.to_matrix(sparse=True)])
+def test_evolutions_with_no_gates_are_told_apart(form):
+    def circuit(weights):
+        terms = SparsePauliOp(["X" * 11, "Z" + "I" * 10], weights)
+        return EnergyExperiment(form(terms), 0, precision=0.1).circuit
+
+    edited = circuit([0.6, 0.8])
+    assert edited == circuit([0.6, 0.8])
+    edited.data = list(circuit([0.8, 0.6]).data)
+    with pytest.raises(ValueError, match="was edited"):
+        _ = edited.confidence

@@ -30,7 +30,7 @@ from qiskit_dpss import (
     limits,
 )
 from qiskit_dpss.circuits.record import record_of
-from qiskit_dpss.simulation.dense import hermitian_eigensystem
+from qiskit_dpss.simulation.spectrum import hermitian_eigensystem
 from tests.oracles import FALSE_ALARM, circle_distance, exact_law, plausible
 
 STATE = random_statevector(4, seed=1)
@@ -200,6 +200,7 @@ def test_long_diagonalising_gives_the_same_result(monkeypatch):
     np.testing.assert_allclose(vectors * values @ vectors.conj().T, TERMS.to_matrix(), atol=1e-13)
 
 
+@pytest.mark.slow
 def test_a_loop_frees_the_deepest_gates_of_earlier_circuits():
     gate = SemiClassicalQPE(CIRCUIT, 30).get_instructions("c_unitary_x1024")[0].operation
     while gate.name != "c_unitary":

@@ -9,18 +9,17 @@ from scipy import sparse
 from scipy.linalg import expm
 
 from qiskit_dpss import estimate_amplitude, limits
-from qiskit_dpss.inputs.evolution import TrotterPowers
 from qiskit_dpss.inputs.intake import take_in
 from qiskit_dpss.inputs.trial_state import initial_state
-from qiskit_dpss.simulation.circuits import circuit_spectrum
-from qiskit_dpss.simulation.dense import unitary_eigensystem
+from qiskit_dpss.inputs.unitaries import TrotterPowers
 from qiskit_dpss.simulation.sector import pauli_sector
 from qiskit_dpss.simulation.spectra import (
+    circuit_spectrum,
     evolution_spectrum,
     spectrum_of,
     walk_spectrum,
 )
-from qiskit_dpss.simulation.spectrum import Levels, Task, pure_state
+from qiskit_dpss.simulation.spectrum import Levels, Task, pure_state, unitary_eigensystem
 from tests.hamiltonians import hubbard, molecule
 
 TASK = Task(300, lambda _: None)
