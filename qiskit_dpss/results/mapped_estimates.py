@@ -95,6 +95,11 @@ def _warn_of_doubts(estimate: MappedEstimate) -> None:
         warn(doubt)
 
 
+def is_rounded(energies: EnergyMap) -> bool:
+    """Say whether a map is that of a walk with rounded coefficients, which may mix symmetries."""
+    return energies.cosine and energies.bias > 1e-11 * (energies.scale + abs(energies.constant))
+
+
 def _mapped(phases: PhaseEstimate, energies: EnergyMap, **fields: Any) -> Run:
     """Return the run as a map sees it. To a cosine θ and −θ are one, so it is folded to [0, π]."""
     run = replace(run_of(phases), energies=energies, **fields)
@@ -155,6 +160,7 @@ class EnergyEstimate(MappedEstimate):
         premise = f"a squared overlap of at least {self.overlap:g}"
         if self._gap:
             premise += ", a ground state at or below {}, no other level below {}".format(*self._gap)
+            premise += " in the walk's rounded Hamiltonian" * is_rounded(self._map)
         overlap, name = self._usable_overlap or self.overlap, "ground-state energy"
         return _mapped(self._phases, self._map, name=name, overlap=overlap, premise=premise)
 

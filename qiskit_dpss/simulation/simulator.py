@@ -23,6 +23,7 @@ from qiskit_dpss.limits import TooLargeError
 from qiskit_dpss.mps.state import MPS
 from qiskit_dpss.results.decoder import Decoder
 from qiskit_dpss.results.energy_map import EnergyRule
+from qiskit_dpss.results.mapped_estimates import is_rounded
 from qiskit_dpss.results.shots import METADATA_KEY, REGISTER_NAME
 from qiskit_dpss.simulation import timing
 from qiskit_dpss.simulation.spectra import evolution_outline, spectrum_of
@@ -40,6 +41,10 @@ _STRAY_SHARE = 0.01  # of δ: levels that all the shots together hit more rarely
 _NEGLIGIBLE = 1e-4  # a probability that the simulation may misplace
 _SAME_LEVEL = 0.005  # of the half-width: levels this close give the same shots
 
+_ROUNDED = (
+    " Rounding may have coupled the state to a level of another symmetry; build the walk with a "
+    "smaller max_error."
+)
 _NUMBERS_AT_ONCE = 2**20  # in a batch of shots, to bound its memory
 
 
@@ -202,6 +207,8 @@ def _check_gap(levels: Levels, rule: EnergyRule, half_width: float, passes: int)
         raise ValueError(
             f"gap={rule.gap} is false: the lowest energy that the trial state touches is "
             f"{ground:.8g}{found}. Pass a gap between the lowest and the next, or leave gap out."
+            + _ROUNDED
+            * is_rounded(rule.map)
         )
     if weights[own].sum() < overlap * (1 - 1e-6):
         _report_false_overlap(rule, weights[own].sum(), passes)

@@ -118,3 +118,19 @@ def test_trotter_steps_leak_little_into_the_gap(seed):
     found = qpe.metadata["qiskit_dpss"]["energy_scale"] * np.angle(values)
     inside = np.abs(found - energies[1]).argmin()
     assert abs(np.vdot(built[:, inside], state)) ** 2 < 0.05 * 1e-4 * 0.35
+
+
+def test_a_gap_is_a_promise_about_a_walks_rounded_hamiltonian():
+    """The singlet is an exact eigenstate, which coarse rounding couples to the triplet below it."""
+    terms = SparsePauliOp(["ZI", "IZ", "ZZ", "XX"], [0.1085, 0.1085, 1, -0.01271])
+
+    def singlet(max_error):
+        walk = QubitizedWalk.from_hamiltonian(terms, optimize="toffolis", max_error=max_error)
+        options = {"precision": 0.012, "overlap": 0.99, "gap": (-0.95, -0.5), "seed": 1}
+        return estimate_energy(walk, [0, 1, -1, 0], **options)
+
+    with pytest.raises(ValueError, match="a smaller max_error"):
+        singlet(0.012)
+    result = singlet(1e-4)
+    assert result.interval[0] < -0.98729 < result.interval[1]
+    assert "rounded Hamiltonian" in str(result)
