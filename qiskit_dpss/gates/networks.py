@@ -108,8 +108,7 @@ def iterate(
     Args:
         index: The register, least significant wire first.
         count: The number of values, which is at least 2 unless ``active`` is given.
-        work: A wire in |0⟩ for each bit of the register. The top bit needs one only if ``active``
-            is given.
+        work: A wire in |0⟩ for each bit of the register, but for the top one without ``active``.
         visit: The gates for one value.
         active: A wire that must be 1 for any value to be visited.
         alike: Whether a run of values all have the same gates, so that one visit serves them.

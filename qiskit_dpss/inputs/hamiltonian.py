@@ -32,8 +32,6 @@ _NATURE_STATE = (
     "problem.num_particles, JordanWignerMapper()), which has the two spins in blocks. "
     "For the total energy, with the nuclear repulsion,"
 )
-_COSTS = "QubitizedWalk.from_costs(normalization=%s, toffolis=%s, num_qubits=%s)"
-_QUALTRAN = "qualtran.resource_counting.get_cost_value({0}, qualtran.resource_counting.%s())"
 
 # What to pass for an object {0} of another library, by that library, or by its module or class.
 _CONVERSIONS = {
@@ -55,21 +53,16 @@ _CONVERSIONS = {
     + _NATURE_LINE % ("{0}.hamiltonian.second_q_op()", "{0}.hamiltonian"),
     "qualtran": "to cost its walk, give that walk's figures to QubitizedWalk.from_costs",
     "qualtran.QubitizationWalkOperator": "to count its Toffolis in an EnergyExperiment, pass "
-    + _COSTS
-    % (
-        "{0}.sum_of_lcu_coefficients",
-        _QUALTRAN % "QECGatesCost" + ".total_t_and_ccz_count()['n_ccz']",
-        _QUALTRAN % "QubitCount",
-    ),
+    "QubitizedWalk.from_costs(normalization={0}.sum_of_lcu_coefficients, "
+    "toffolis=qualtran.resource_counting.get_cost_value({0}, "
+    "qualtran.resource_counting.QECGatesCost()).total_t_and_ccz_count()['n_ccz'], "
+    "num_qubits=qualtran.resource_counting.get_cost_value({0}, "
+    "qualtran.resource_counting.QubitCount()))",
     "pennylane.estimator": "to cost its walk, give that walk's figures to QubitizedWalk.from_costs",
     "pennylane.QubitizeTHC": "to count its Toffolis in an EnergyExperiment, given a THCHamiltonian "
-    "with its one_norm, pass "
-    + _COSTS
-    % (
-        "{0}.thc_ham.one_norm",
-        "pennylane.estimator.estimate({0}).gate_counts['Toffoli']",
-        "pennylane.estimator.estimate({0}).total_wires",
-    ),
+    "with its one_norm, pass QubitizedWalk.from_costs(normalization={0}.thc_ham.one_norm, "
+    "toffolis=pennylane.estimator.estimate({0}).gate_counts['Toffoli'], "
+    "num_qubits=pennylane.estimator.estimate({0}).total_wires)",
     "path": "for the path of an FCIDUMP file, pass ffsim.qiskit.jordan_wigner("
     "ffsim.fermion_operator(ffsim.MolecularData.from_fcidump({0}).hamiltonian))",
 }

@@ -97,7 +97,7 @@ def spectrum_of(powers: Powers, state: SparseState, task: Task) -> Spectrum | No
         case TrotterPowers():
             return _trotter_spectrum(powers.terms, powers.time, powers.steps, state, task)
         case WalkPowers() if powers.cosine is not None:
-            return _both_signs(Levels(_arccos(np.array([powers.cosine()])), np.ones(1)))
+            return Levels(_arccos(np.array([powers.cosine()])), np.ones(1)).mirrored()
         case WalkPowers() if powers.encoded is not None:
             return walk_spectrum(powers.encoded, state, task)
         case WalkPowers():
@@ -116,9 +116,8 @@ def evolution_outline(terms: SparsePauliOp, time: float, state: SparseState, tas
     """Return levels under exp(iHt) that are accurate at least at the low end of the spectrum."""
     if task.filtering and isinstance(found := evolution_spectrum(terms, time, state, task), Levels):
         return found
-    return energy_outline(*restricted(terms, state, task.negligible / time)).mapped(
-        lambda x: x * time
-    )
+    matrix, vector = restricted(terms, state, task.negligible / time)
+    return energy_outline(matrix, vector).mapped(lambda x: x * time)
 
 
 def energy_outline(matrix: sparse.csr_array, vector: np.ndarray) -> Levels:
@@ -130,7 +129,10 @@ def energy_outline(matrix: sparse.csr_array, vector: np.ndarray) -> Levels:
 
 def walk_spectrum(encoded: SparsePauliOp, state: SparseState, task: Task) -> Spectrum:
     """Return the spectrum under a walk whose block is ``encoded``: both signs of its arccosine."""
-    return _both_signs(_matrix_spectrum(encoded, state, task.negligible, _arccos, task))
+    half = _matrix_spectrum(encoded, state, task.negligible, _arccos, task)
+    if isinstance(half, Levels):
+        return half.mirrored()
+    return Moments(half.values.real, half.outline and half.outline.mirrored())
 
 
 def _own_walk_spectrum(powers: WalkPowers, state: SparseState, task: Task) -> Spectrum:
@@ -146,7 +148,7 @@ def _own_walk_spectrum(powers: WalkPowers, state: SparseState, task: Task) -> Sp
         whole[:size],
         _arccos,
     )
-    return _both_signs(_filtered_levels(generator, task, task.filtering, math.inf, None))
+    return _filtered_levels(generator, task, task.filtering, math.inf, None).mirrored()
 
 
 def _trotter_spectrum(
@@ -223,9 +225,8 @@ def _matrix_spectrum(
         doubled = krylov.scaled_product(operator, matrix, 2 / radius, centre)
         return generator.moments(doubled, centre, radius, task)
     doubled = krylov.scaled_product(operator, matrix, 2)
-    return Moments(
-        krylov.chebyshev_moments(doubled, vector, task.dimension, task), generator.outline()
-    )
+    values = krylov.chebyshev_moments(doubled, vector, task.dimension, task)
+    return Moments(values, generator.outline())
 
 
 def _moments_of_unitary(apply: krylov.Product, state: np.ndarray, task: Task) -> Moments:
@@ -271,18 +272,6 @@ def _filtered_levels(
 
 def _arccos(cosines: np.ndarray) -> np.ndarray:
     return np.arccos(np.clip(cosines, -1, 1))
-
-
-def _both_signs(spectrum: Spectrum) -> Spectrum:
-    """Return a walk's spectrum, given its half with positive phases."""
-    if isinstance(spectrum, Moments):
-        outline = spectrum.outline and _mirrored(spectrum.outline)
-        return Moments(spectrum.values.real, outline)
-    return _mirrored(spectrum)
-
-
-def _mirrored(levels: Levels) -> Levels:
-    return Levels(np.append(levels.values, -levels.values), np.tile(levels.weights / 2, 2))
 
 
 def circuit_spectrum(

@@ -55,6 +55,10 @@ class Levels:
         """Return the levels of a function of the operator."""
         return Levels(function(self.values), self.weights)
 
+    def mirrored(self) -> Levels:
+        """Return a walk's levels, given those with positive phases."""
+        return Levels(np.append(self.values, -self.values), np.tile(self.weights / 2, 2))
+
 
 @dataclass(frozen=True)
 class Moments:
