@@ -13,23 +13,22 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from qiskit_dpss import checks, limits
-from qiskit_dpss.algorithms.trial_spectrum import TrialSpectrum
-from qiskit_dpss.algorithms.trotter_steps import (
+from qiskit_dpss.algorithms.trial_spectrum import (
     Allowance,
+    TrialSpectrum,
     bounded_steps,
     computed_steps,
     leak_amplitude,
 )
 from qiskit_dpss.gates.conversions import check_bound
-from qiskit_dpss.inputs.evolution import OpaqueEvolution, TrotterPowers
 from qiskit_dpss.inputs.hamiltonian import HamiltonianLike, check_hamiltonian, pauli_sum
 from qiskit_dpss.inputs.paulis import all_commute
 from qiskit_dpss.inputs.powers import Powers
 from qiskit_dpss.inputs.trial_state import StateLike, state_for_observable, stated_width, with_state
-from qiskit_dpss.inputs.unitaries import MatrixPowers
+from qiskit_dpss.inputs.unitaries import MatrixPowers, OpaqueEvolution, TrotterPowers
 from qiskit_dpss.qubitization.walk import QubitizedWalk
 from qiskit_dpss.results.energy_map import EnergyMap
-from qiskit_dpss.simulation.dense import hermitian_eigensystem
+from qiskit_dpss.simulation.spectrum import hermitian_eigensystem
 from qiskit_dpss.windows.sizing import Design, one_sided_miss, true_confidence
 
 #: Bounds (lowest, highest) on the energies that the trial state touches, or ``"sector"``.

@@ -6,8 +6,7 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_dpss import checks
 from qiskit_dpss.circuits.record import RecordedCircuit, record, record_of
-from qiskit_dpss.inputs.state_forms import AmplitudesLike
-from qiskit_dpss.inputs.state_gates import preparation
+from qiskit_dpss.inputs.state_forms import AmplitudesLike, preparation
 from qiskit_dpss.synthesis.sites import SYNTHESES, append_preparation
 from qiskit_dpss.windows.registers import ControlRegister
 from qiskit_dpss.windows.request import check_request, check_size

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from qiskit_dpss.inputs.unitaries import OpaqueEvolution, TrotterPowers  # noqa: F401

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from qiskit_dpss.simulation.spectrum import hermitian_eigensystem  # noqa: F401
