@@ -45,13 +45,15 @@ def link_to_copies(app, name, source):
     source[0] = source[0].replace("](../../tutorials/", "](../tutorials/")
 
 
-def name_aliases(app, what, name, item, options, *annotated):
-    """Inside a union, autodoc prints an alias as its own wrapper."""
+def tidy_signature(app, what, name, item, options, signature, returns):
+    """Hide private constructors. Unwrap the aliases that autodoc wraps inside a union."""
+    if what == "class" and (item is qiskit_dpss.EstimationJob or ", _" in (signature or "")):
+        return "", None
     wrapped = re.compile(r"TypeAliasForwardRef\('(\w+)'\)")
-    return tuple(text and wrapped.sub(r"\1", text) for text in annotated)
+    return tuple(text and wrapped.sub(r"\1", text) for text in (signature, returns))
 
 
 def setup(app):
     app.connect("builder-inited", copy_notebooks)
     app.connect("source-read", link_to_copies)
-    app.connect("autodoc-process-signature", name_aliases)
+    app.connect("autodoc-process-signature", tidy_signature)
