@@ -28,6 +28,9 @@ MIN_INFIDELITY = 1e-15
 #: Most rotations that are chosen together. Beyond it they all get the same error.
 _MAX_SEARCHED = 1000
 
+#: Calls to gridsynth for one circuit, and the most candidates that are kept for one rotation.
+_GRIDSYNTH_CALLS, _MAX_CANDIDATES = 2000, 2400
+
 #: Settings of the beam search, from cautious to bold, and the prices tried with each.
 _STIFFNESSES = (0.3, 0.1, 0.04, 0.015, 0.006)
 _PRICE_STEPS = 4
@@ -40,12 +43,6 @@ _MAX_TRIALS = 16
 
 #: A proposal: its T count, its modelled infidelity, and a candidate's row for each rotation.
 _Proposal = tuple[float, float, tuple[int, ...]]
-
-#: Calls to gridsynth for one circuit, unless that leaves too few for each rotation.
-_GRIDSYNTH_CALLS = 2000
-
-#: Most candidates kept for one rotation.
-_MAX_CANDIDATES = 2400
 
 
 def infidelity(program: Program, chosen: Sequence[Approximation]) -> float | None:
@@ -117,7 +114,7 @@ def _searched(
     options = gridsynth_candidates(angles, error)
     if fallbacks:
         options = [
-            with_fallbacks(item, angle, error) for item, angle in zip(options, angles, strict=True)
+            _with_fallbacks(item, angle, error) for item, angle in zip(options, angles, strict=True)
         ]
     limit, trials = 1.02 * budget, 0
     for _, modelled, rows in sorted(set(_proposals(errors, options, budget))):
@@ -232,7 +229,7 @@ def gridsynth_candidates(angles: Sequence[float], error: float) -> list[Candidat
     return [offers[angle] for angle in angles]
 
 
-def with_fallbacks(candidates: Candidates, angle: float, error: float) -> Candidates:
+def _with_fallbacks(candidates: Candidates, angle: float, error: float) -> Candidates:
     """Add fallback circuits from Qualtran, each with corrections from coarse to fine."""
     # Qualtran spends most of its time on each new epsilon, so all rotations share a few.
     middle = round(math.log2(2 * error))

@@ -36,6 +36,8 @@ from qiskit_dpss.qubitization.encoding import StatedGate
 #: The paper's circuit has special first sites on this many qubits.
 MIN_FORMULA_QUBITS = 4
 
+JUMPS = BreakLoopOp | ContinueLoopOp
+
 
 class Rotation(NamedTuple):
     """A rotation of one qubit about the x, y or z axis, by no multiple of π/4."""
@@ -126,17 +128,13 @@ def _borrowing_mcx(controls: int, state: int, chain: bool) -> Gate:
     return flips.compose(core).compose(flips).to_gate()
 
 
-def is_jump(operation: Any) -> bool:
-    return isinstance(operation, BreakLoopOp | ContinueLoopOp)
-
-
 def ends_early(operation: Any) -> bool:
     """Say whether this is a ``for`` loop that a jump can cut short, so that it stays a loop."""
 
     def jumps(body: QuantumCircuit) -> bool:
         inner = (item.operation for item in body.data if not item.is_standard_gate())
         return any(
-            is_jump(op) or any(map(jumps, getattr(op, "blocks", ())))
+            isinstance(op, JUMPS) or any(map(jumps, getattr(op, "blocks", ())))
             for op in inner
             if not isinstance(op, ForLoopOp | WhileLoopOp)
         )
@@ -229,7 +227,7 @@ def _elementary(operation: Any) -> Tally | None:
         return _FOUR_T_AND if isinstance(operation, logical_and.ComputeAnd) else _MEASURED_AND
     if isinstance(operation, StatedGate):
         return Tally.total([(replace(_FOUR_T_AND, stated_toffolis=1), int(operation.params[0]))])
-    if elementary.is_kept(item) or is_jump(operation):
+    if elementary.is_kept(item) or isinstance(operation, JUMPS):
         pair = item.is_standard_gate() and operation.num_qubits == 2
         return Tally(operations=1, t_gates=int(elementary.is_t(item)), two_qubit_gates=int(pair))
     if not (axis := elementary.rotation_axis(item)):

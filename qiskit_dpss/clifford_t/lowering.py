@@ -137,7 +137,7 @@ def _of_circuit(circuit: QuantumCircuit, fold: Fold[Program]) -> Program:
 
 def _of_operation(operation: Any, fold: Fold[Program]) -> Program:
     whole = Step(operation, tuple(range(operation.num_qubits)), tuple(range(operation.num_clbits)))
-    if whole.uncomputes or counting.is_jump(operation):
+    if whole.uncomputes or isinstance(operation, counting.JUMPS):
         return Program((whole,))
     if counting.ends_early(operation):
         return Program((whole._replace(bodies=(_of_circuit(operation.blocks[0], fold),)),))

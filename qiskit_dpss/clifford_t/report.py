@@ -235,7 +235,10 @@ def _report(original: Original, shots: int | None, accuracy: Accuracy) -> CostRe
         found, decoder = dict(original.summary), original.blueprint.decoder
     elif accuracy.is_set:
         plan = conversion.make_plan(original, accuracy, to_write=False)
-        found, decoder = conversion.summary_of(plan, circuit) | _split(plan.means), plan.decoder
+        found, decoder = conversion.summary_of(plan, circuit), plan.decoder
+        if plan.means and "synthesised" not in plan.means:  # which merges the sections
+            means = dict.fromkeys(("window", "readout", "state", "query"), 0.0) | plan.means
+            found |= {_SPLIT[name]: mean for name, mean in means.items()}
         if accuracy.epsilon and not plan.steps and found["diamond_error"] == MAX_DISTANCE:
             del found["diamond_error"]  # The plain sum says nothing.
     elif not (counts["rotations"] or counts["looped_t_gates"]):
@@ -275,14 +278,6 @@ def _expected(original: Original, blueprint: Blueprint, counts: dict[str, int]) 
         "max_toffolis": most["toffolis"],
         "state_preparations": plan.mean_passes,
     }
-
-
-def _split(means: dict[str, float]) -> dict[str, float]:
-    """The mean T count of each section, unless an earlier synthesis has merged them."""
-    if not means or "synthesised" in means:
-        return {}
-    always = dict.fromkeys(("window", "readout", "state", "query"), 0.0)
-    return {_SPLIT[name]: mean for name, mean in (always | means).items()}
 
 
 def _attribute(circuit: QuantumCircuit, name: str) -> int | None:
