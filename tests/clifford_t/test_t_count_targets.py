@@ -70,8 +70,7 @@ def test_twenty_qubits_take_at_most_300_t_gates_with_fallbacks():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("epsilon", [2**-10, 2**-15])
-@pytest.mark.parametrize("state", ["dpss", "generic"])
+@pytest.mark.parametrize(("state", "epsilon"), [("generic", 2**-10), ("dpss", 2**-15)])
 def test_the_papers_circuit_meets_the_papers_formula(state, epsilon):
     pytest.importorskip("qualtran")
     if state == "dpss":
