@@ -62,16 +62,7 @@ _RENAMED_CLASSES = {
 }
 _RENAMED_FIELDS = {"law": "distribution", "departures": "approximation_errors"}
 #: Fields of the unitaries that have lost their underscore.
-_OPENED_FIELDS = (
-    "flat",
-    "phases",
-    "eigenvectors",
-    "known",
-    "hamiltonian",
-    "time",
-    "terms",
-    "steps",
-)
+_OPENED_FIELDS = "flat phases eigenvectors known hamiltonian time terms steps"
 
 
 class _Fields:
@@ -107,7 +98,8 @@ def _set_fields(value: Any, state: _State) -> None:
 def _set_powers(powers: Any, state: _State) -> None:
     if "_gate" in state:
         state = vars(_powers_of(state["_gate"]))
-    state = {key[1:] if key[1:] in _OPENED_FIELDS else key: item for key, item in state.items()}
+    opened = _OPENED_FIELDS.split()
+    state = {key[1:] if key[1:] in opened else key: item for key, item in state.items()}
     state.pop("_adjoint", None)
     if isinstance(state.get("cosine"), functools.partial):  # of a function that is now a class
         state["cosine"] = state["cosine"]()
@@ -215,20 +207,16 @@ def _dpss_distribution(values: Mapping[str, Any]) -> ErrorDistribution | None:
     The DPSS alone reaches its own confidence at the ideal half-width, and a state that was
     truncated much would not give the stored half-width.
     """
-    dimension, confidence, ideal = (
-        values["dimension"],
-        values["confidence"],
-        values["ideal_half_width"],
-    )
+    dimension, confidence = values["dimension"], values["confidence"]
+    ideal = values["ideal_half_width"]
     grid = values["num_outcomes"] if "offset" in values else None
     with contextlib.suppress(ValueError):  # figures that no DPSS has
         window = named_window("dpss", dimension, confidence)
         if math.isclose(window.half_width(confidence), ideal, rel_tol=1e-8):
             recycled = values["num_outcomes"] % dimension == 0
-            layout = Recycled.on(limits.MAX_CONTROL_QUBITS) if recycled else WholeRegister()
-            distribution = layout.prepare(
-                Aim(window, confidence, ideal, averaged=False)
-            ).distribution
+            register = Recycled.on(limits.MAX_CONTROL_QUBITS) if recycled else WholeRegister()
+            aim = Aim(window, confidence, ideal, averaged=False)
+            distribution = register.prepare(aim).distribution
             found = distribution.half_width(confidence, grid, ideal)
             if math.isclose(found, values["half_width"], rel_tol=1e-3):
                 return distribution

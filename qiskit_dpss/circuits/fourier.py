@@ -117,7 +117,7 @@ def _codes(radix: int) -> np.ndarray:
     return members / np.sqrt(members.sum(axis=1, keepdims=True))
 
 
-def encode_digit(mps: MPS) -> MPS:
+def encode_digits(mps: MPS) -> MPS:
     """Spread each odd digit over qubits.
 
     Flipping them all takes c to m − 1 − c, so a symmetric window stays symmetric.

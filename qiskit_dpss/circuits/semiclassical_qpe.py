@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from qiskit.circuit import Parameter, QuantumCircuit, Qubit
 
 from qiskit_dpss.circuits.estimator import Draft, OffsetLike, PhaseEstimator, adopt, check_offset
-from qiskit_dpss.circuits.fourier import Readout, digit_weights, encode_digit
+from qiskit_dpss.circuits.fourier import Readout, digit_weights, encode_digits
 from qiskit_dpss.inputs.powers import Powers
 from qiskit_dpss.inputs.trial_state import StateLike
 from qiskit_dpss.inputs.unitaries import UnitaryLike, system
@@ -99,7 +99,7 @@ def semiclassical_draft(
     """Build the circuit, one digit of k at a time: its sites, its powers and its readout."""
     powers.check_size(settled.dimension)
     window = settled.prepared.mps
-    sites = synthesize(encode_digit(window), recycled=True)
+    sites = synthesize(encode_digits(window), recycled=True)
     widths = max(sites.width, *map(qubits_for, window.radices)), powers.num_qubits, 0
     draft = Draft(widths, settled.num_clbits, initial, "dpss_qpe")
     readout = Readout(draft, settled.grid, shift)

@@ -13,11 +13,7 @@ from numpy.typing import ArrayLike
 from qiskit_dpss import checks
 from qiskit_dpss.feedback import warn
 from qiskit_dpss.results.energy_map import EnergyRule
-from qiskit_dpss.results.mapped_estimates import (
-    Estimate,
-    energy_from,
-    expectation_from,
-)
+from qiskit_dpss.results.mapped_estimates import Estimate, energy_from, expectation_from
 from qiskit_dpss.results.phase_estimate import PhaseEstimate, run_of
 from qiskit_dpss.results.shots import ClbitsLike, ResultLike, read_shots
 from qiskit_dpss.results.statistics.distribution import Sampling, wrap_phase

@@ -204,11 +204,11 @@ def _check_gap(levels: Levels, rule: EnergyRule, half_width: float, passes: int)
     if ground > low + slack or others.sum() > light:
         inside = energies[np.argmax(np.cumsum(others) > light)]
         found = f", and it touches another at or below {inside:.8g}" if others.sum() > light else ""
+        cause = _ROUNDED if is_rounded(rule.map) else ""
         raise ValueError(
             f"gap={rule.gap} is false: the lowest energy that the trial state touches is "
             f"{ground:.8g}{found}. Pass a gap between the lowest and the next, or leave gap out."
-            + _ROUNDED
-            * is_rounded(rule.map)
+            + cause
         )
     if weights[own].sum() < overlap * (1 - 1e-6):
         _report_false_overlap(rule, weights[own].sum(), passes)

@@ -104,27 +104,22 @@ class GridMiss:
 
     def half_width(self, delta: float) -> float:
         """Return the smallest half-width that no phase misses with probability above ``delta``."""
-        while len(self._masses) <= self._grid and self._least_mass(len(self._masses) - 1, 0) < (
-            1 - delta
-        ):
-            self._extend(max(2 * (len(self._masses) - 1), 160))
-        low, high = 0, min(len(self._masses) - 1, self._grid)
+        wanted = 1 - delta
+        while (high := len(self._masses) - 1) < self._grid and self._least_mass(high, 0) < wanted:
+            self._extend(max(2 * high, 160))
+        low = 0
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (
-                (low, middle) if self._least_mass(middle, 0) >= 1 - delta else (middle, high)
-            )
+            low, high = (low, middle) if self._least_mass(middle, 0) >= wanted else (middle, high)
         # `high` half steps are enough. Part of the last one is needless if the phases that lose
         # an outcome by it can spare that outcome.
         mass = self._mass(low, low)
-        if mass(1) < 1 - delta:
+        if mass(1) < wanted:
             return high * self._half_step
         short, enough = 0.0, 1.0
         for _ in range(30):
             part = (short + enough) / 2
-            short, enough = (
-                (short, part) if _minimum(mass, part, 1) >= 1 - delta else (part, enough)
-            )
+            short, enough = (short, part) if _minimum(mass, part, 1) >= wanted else (part, enough)
         return (low + enough) * self._half_step
 
     def _least_mass(self, count: int, fraction: float) -> float:

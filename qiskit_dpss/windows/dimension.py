@@ -133,9 +133,6 @@ def from_register(values: np.ndarray, radices: Sequence[int], grid: int) -> np.n
     outcomes, place, possible = np.zeros_like(values), 1, np.ones(values.shape, bool)
     for radix in _fields(radices, grid):
         values, digit = np.divmod(values, 2 ** qubits_for(radix))
-        outcomes, place, possible = (
-            outcomes + place * digit,
-            place * radix,
-            possible & (digit < radix),
-        )
+        outcomes, place = outcomes + place * digit, place * radix
+        possible &= digit < radix
     return np.where(possible & (values == 0), outcomes, grid)

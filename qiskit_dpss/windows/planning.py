@@ -42,6 +42,7 @@ class Choice:
 
     num_control_qubits: int
     """The control qubits, with any extra bits. Unary iteration needs as many work qubits again."""
+
     optimize: str = field(default="gates", repr=False)
     """``"queries"`` if the circuit must be given that option, or this dimension."""
 
@@ -77,9 +78,8 @@ class Plan:
         return iter(self.choices)
 
     def __repr__(self) -> str:
-        rows: list[tuple[str, ...]] = [
-            ("window", "circuit", "dimension", "control qubits", "queries")
-        ]
+        rows: list[tuple[str, ...]]
+        rows = [("window", "circuit", "dimension", "control qubits", "queries")]
         for choice in self:
             circuit = choice.circuit + ', optimize="queries"' * (choice.optimize == "queries")
             sizes = choice.dimension, choice.num_control_qubits, choice.num_queries
@@ -149,10 +149,9 @@ def plan(half_width: float, confidence: float, *, max_control_qubits: int = 3) -
     choices, refusals = [], []
     for window, circuit, register in kinds:
         offset: Offset = "fixed" if circuit in ("CoherentQPE", "textbook") else "coins"
+        request = WindowRequest(window, None, confidence, half_width)
         try:
-            prepared = design(
-                WindowRequest(window, None, confidence, half_width), register, offset
-            ).prepared
+            prepared = design(request, register, offset).prepared
         except ValueError as refusal:
             refusals.append(refusal)
             continue

@@ -12,7 +12,7 @@ from typing import Any
 from qiskit_dpss import checks
 from qiskit_dpss.results.energy_map import QUANTITIES, EnergyRule
 from qiskit_dpss.results.storage import json_values
-from qiskit_dpss.results.storage.json_values import MAX_OUTCOMES, flag, number
+from qiskit_dpss.results.storage.json_values import MAX_OUTCOMES, flag, number, pair
 from qiskit_dpss.windows.confidence import ErrorDistribution
 
 #: The version of the metadata. That of release 0.1.0 has no number, and counts as 1. Version 3 is
@@ -107,18 +107,19 @@ def _since_format_2(values: Mapping[str, Any]) -> dict[str, Any]:
             None if values[key] is None else number(values, key, sys.float_info.min, 1)
             for key in ("energy_overlap", "energy_usable_overlap")
         ]
+        most = {"harmless": 1 - values["confidence"], "reach": math.pi, "precision": math.inf}
+        later: dict[str, Any] = {
+            name: pair(values, key) if name == "gap" else number(values, key, 0, most[name])
+            for name in _RULE_SINCE_FORMAT_3
+            if (key := f"energy_{name}") in values
+        }
         fields["energy"] = EnergyRule(
             json_values.energy_map(values, "energy_"),
             number(values, "energy_confidence", 0, 1 - 1e-15),
             overlaps[0],
             overlaps[1],
             checks.choice("energy_quantity", values["energy_quantity"], QUANTITIES),
-            number(values, "energy_harmless", 0, 1 - values["confidence"])
-            if "energy_harmless" in values
-            else 0.0,
-            number(values, "energy_reach", 0, math.pi) if "energy_reach" in values else 0.0,
-            json_values.pair(values, "energy_gap") if "energy_gap" in values else None,
-            number(values, "energy_precision", 0) if "energy_precision" in values else None,
+            **later,
         )
     return fields
 
