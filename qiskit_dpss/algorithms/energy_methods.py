@@ -26,7 +26,7 @@ from qiskit_dpss.inputs.paulis import all_commute
 from qiskit_dpss.inputs.powers import Powers
 from qiskit_dpss.inputs.trial_state import StateLike, state_for_observable, stated_width, with_state
 from qiskit_dpss.inputs.unitaries import MatrixPowers, OpaqueEvolution, TrotterPowers
-from qiskit_dpss.qubitization.walk import QubitizedWalk
+from qiskit_dpss.qubitization.walk import QubitizedWalk, check_has_constant
 from qiskit_dpss.results.energy_map import EnergyMap
 from qiskit_dpss.simulation.spectrum import hermitian_eigensystem
 from qiskit_dpss.windows.sizing import Design, one_sided_miss, true_confidence
@@ -231,6 +231,8 @@ def _qubitization(problem: Problem) -> Encoding:
             # A constant's walk encodes zero, so any normalization is true of it.
             block, reflection = walk.block_encoding, walk.reflection
             walk = QubitizedWalk(block, reflection, normalization=precision, constant=walk.constant)
+    if problem.gap:
+        check_has_constant(walk)
     if walk.error >= precision:
         raise ValueError(
             f"precision={precision:g} is not above the walk's error of {walk.error:.3g}; pass a "

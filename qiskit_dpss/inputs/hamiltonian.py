@@ -63,6 +63,7 @@ _CONVERSIONS = {
     "with its one_norm, pass QubitizedWalk.from_costs(normalization={0}.thc_ham.one_norm, "
     "toffolis=pennylane.estimator.estimate({0}).gate_counts['Toffoli'], "
     "num_qubits=pennylane.estimator.estimate({0}).total_wires)",
+    "label": "for one Pauli label, pass SparsePauliOp({0})",
     "path": "for the path of an FCIDUMP file, pass ffsim.qiskit.jordan_wigner("
     "ffsim.fermion_operator(ffsim.MolecularData.from_fcidump({0}).hamiltonian))",
 }
@@ -256,7 +257,7 @@ def _refuse_foreign(name: str, value: Any) -> None:
     library, *inner = kind.__module__.split(".")
     keys = [*(f"{library}.{part}" for part in (kind.__name__, *inner[:1])), library]
     if isinstance(value, str | os.PathLike):
-        keys = ["path"]
+        keys = ["path" if str(value).strip("IXYZ") else "label"]
     advice = next((_CONVERSIONS[key] for key in keys if key in _CONVERSIONS), None)
     if advice and not isinstance(value, np.ndarray):
         raise TypeError(

@@ -242,7 +242,8 @@ def _checked_definition(operation: Any, name: str, resets: bool, path: list[str]
     held = f"{name} holds {', which holds '.join(map(repr, path))}"
     if operation.num_clbits:
         raise ValueError(
-            f"{held}, which uses classical bits; remove it, or compose this circuit after your own."
+            f"{held}, which uses classical bits; remove it, as remove_final_measurements does. A "
+            "state that needs it can be composed in front of a phase-estimation circuit."
         )
     try:
         definition = _definition(operation)

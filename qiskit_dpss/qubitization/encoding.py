@@ -66,6 +66,8 @@ class BlockEncoding:
     cosine: Callable[[], float] | None = None
     #: The Toffolis of a whole step, if the user's figure stands in for its gates.
     toffolis: int | None = None
+    #: Whether the walk's constant is known. Such a user may have left it out.
+    has_constant: bool = True
 
 
 class StatedGate(Gate):

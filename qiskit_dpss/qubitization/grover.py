@@ -88,7 +88,12 @@ def _objective(qubits: QubitsLike, state: StateLike, width: int) -> list[int]:
                     "it was written; pass indices."
                 )
             qubit = state.find_bit(qubit).index
-        found.append(checks.integer("objective_qubits", qubit, 0, width - 1))
+        if (qubit := checks.integer("objective_qubits", qubit, 0)) >= width:
+            raise ValueError(
+                f"objective_qubits={qubit} names no qubit of the state, which has {width}; pass "
+                f"indices of at most {width - 1}."
+            )
+        found.append(qubit)
     if not found or len(set(found)) < len(found):
         raise ValueError(
             f"objective_qubits={reprlib.repr(found)} {'repeats a qubit' if found else 'is empty'}; "

@@ -177,7 +177,7 @@ class QubitizedWalk(Powered):
         normalization: float,
         toffolis: int,
         num_qubits: int,
-        constant: float = 0.0,
+        constant: float | None = None,
         error: float = 0.0,
     ) -> QubitizedWalk:
         """Stand in for a walk that is known only by its costs, from another package or a paper.
@@ -191,8 +191,8 @@ class QubitizedWalk(Powered):
             normalization: The one-norm λ, in the Hamiltonian's units.
             toffolis: The Toffolis of one step, reflection included.
             num_qubits: All the qubits of one step, without any for phase estimation.
-            constant: The energy that the walk leaves out. The costs depend on it only with a
-                ``gap``, which it places within the range of the walk.
+            constant: The energy that the walk leaves out. Only a ``gap`` needs it: the
+                costs then depend on where the gap lies within ``constant`` ± λ.
             error: How far its energies can be from the true ones, by truncation or rounding. That
                 much of the precision is set aside.
 
@@ -218,8 +218,11 @@ class QubitizedWalk(Powered):
             raise ValueError(f"error={error:g} is negative; pass its magnitude.")
         # A control on the whole step adds an AND to its SELECT, and one to its reflection.
         block = _stated(width, toffolis, toffolis + 2)
-        built = BlockEncoding(block, 0, error=error, toffolis=toffolis)
-        return built_walk(built, normalization, checks.real("constant", constant), cls)
+        built = BlockEncoding(
+            block, 0, error=error, toffolis=toffolis, has_constant=constant is not None
+        )
+        constant = 0.0 if constant is None else checks.real("constant", constant)
+        return built_walk(built, normalization, constant, cls)
 
     @property
     def block_encoding(self) -> QuantumCircuit:
@@ -258,6 +261,16 @@ class QubitizedWalk(Powered):
 
     def _powers(self) -> WalkPowers:
         return WalkPowers(self)
+
+
+def check_has_constant(walk: QubitizedWalk) -> None:
+    """Refuse to place a gap in the range of a walk whose constant was not given."""
+    if not getattr(vars(walk).get("_built"), "has_constant", True):
+        raise ValueError(
+            "The cost with a gap depends on where the gap lies in the walk's range, but "
+            "constant=None; pass QubitizedWalk.from_costs the energy that the walk leaves out. "
+            "The gap's own low end, as the constant, gives about the dearest case."
+        )
 
 
 def walk_terms(name: str, split: PauliSum) -> tuple[SparsePauliOp, float]:

@@ -94,7 +94,8 @@ def check_size(name: str, bits: int | None, dimension: int | None) -> Size | Non
     if bits is not None:
         # Each register refuses what is past its own limit, so a huge power need not be worked out.
         capped = min(checks.integer(name, bits, 1), limits.MAX_WINDOW_QUBITS + 1)
-        return Size(f"{name}={bits}", 2**capped)
+        hint = " (a number of amplitudes goes in dimension=)" * (capped > limits.MAX_WINDOW_QUBITS)
+        return Size(f"{name}={bits}{hint}", 2**capped)
     if dimension is not None:
         return Size(f"dimension={dimension}", checks.integer("dimension", dimension, 2))
     return None

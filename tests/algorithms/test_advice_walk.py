@@ -54,6 +54,11 @@ ADVICE = [
         lambda: amplitude(PLUS, QuantumRegister(2, "other")),
         lambda: amplitude(PLUS, PLUS.qregs[0]),
     ),
+    (
+        r"pass SparsePauliOp\(observable\)",
+        lambda: expectation("ZZ", "11"),
+        lambda: expectation(SparsePauliOp("ZZ"), "11"),
+    ),
     ("pass indices", lambda: amplitude(PLUS, Qubit()), lambda: amplitude(PLUS, [0])),
     (
         r"unbound parameters \['angle'\]; assign",

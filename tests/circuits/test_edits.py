@@ -180,6 +180,20 @@ def test_the_metadata_reaches_a_result_of_aer_with_no_transpiling():
     assert qpe.decode(result).confidence == rough.confidence < qpe.confidence
 
 
+def test_a_state_that_measures_is_refused_and_may_be_composed_in_front():
+    state = QuantumCircuit(1, 1)
+    state.h(0)
+    state.measure(0, 0)
+    with state.if_test((0, 0)):
+        state.x(0)
+    with pytest.raises(ValueError, match="composed in front"):
+        SemiClassicalQPE(PhaseGate(2.0), 4, state_preparation=state)
+    qpe, own = SemiClassicalQPE(PhaseGate(2.0), 4), ClassicalRegister(1, "own")
+    qpe.add_register(own)
+    qpe.compose(state, qpe.qubits[-1:], own, front=True, inplace=True)
+    assert abs(estimate_phase(qpe, shots=50, seed=1).phase - 2) < qpe.half_width
+
+
 def test_resets_and_wrapped_gates_on_the_system_may_come_in_front():
     qpe = ESTIMATORS["semiclassical"]()
     resets = QuantumCircuit(qpe.num_qubits)

@@ -166,6 +166,7 @@ def test_numpy_scalars():
         (lambda: DPSSMPSPrep(5, dimension=32), "both given"),
         (lambda: DPSSMPSPrep(0), "num_qubits=0 is too small"),
         (lambda: DPSSMPSPrep(10**9), "pass at most 256"),
+        (lambda: DPSSMPSPrep(702), "num_qubits=702 .* goes in dimension="),
         (lambda: DPSSMPSPrep(dimension=2**300), "limit of 256 bits"),
         (lambda: DPSSMPSPrep(5.0), r"num_qubits=5\.0 is not an integer"),
         (lambda: DPSSMPSPrep(5, bond_dimension=0), "bond_dimension=0"),

@@ -43,7 +43,7 @@ def test_a_loop_that_breaks_stays_a_loop_and_every_pass_is_charged():
 
 
 def test_the_expected_cost_weighs_a_pass_by_how_often_it_runs():
-    walk = QubitizedWalk.from_costs(normalization=1.4, toffolis=10**6, num_qubits=1)
+    walk = QubitizedWalk.from_costs(normalization=1.4, toffolis=10**6, num_qubits=1, constant=0)
     experiment = filtered(walk, None)
     report, loop = cost_report(experiment, epsilon=1e-4), experiment.circuit.data[0].operation
     passes, once = len(loop.params[0]), cost_report(loop.blocks[0]).toffolis

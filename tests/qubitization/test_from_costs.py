@@ -34,6 +34,16 @@ def test_its_error_is_set_aside_from_the_precision():
     assert exact == rough
 
 
+def test_a_gap_needs_the_constant_and_mid_range_is_dearest():
+    def queries(**constant):
+        options = {"precision": 0.001, "overlap": 0.8, "gap": (-7.0, -6.9), "optimize": "queries"}
+        return EnergyExperiment(stated(**constant), None, **options).circuit.num_queries
+
+    with pytest.raises(ValueError, match="constant=None; pass"):
+        queries()
+    assert queries(constant=-7.0) > queries(constant=-6.4) > queries(constant=-5.7)
+
+
 def test_a_wide_walk_is_costed_at_an_epsilon_and_after_pickling():
     walk = pickle.loads(pickle.dumps(stated(num_qubits=3000)))
     found = cost_report(EnergyExperiment(walk, None, precision=0.5, shots=1), epsilon=1e-6)
