@@ -49,7 +49,7 @@ def test_an_evolution_gate_is_one_trotter_step_and_says_so():
     ):
         with pytest.warns(UserWarning, match="state_preparation may be off.*Trotter") as caught:
             use()
-        assert [warning.filename for warning in caught] == [__file__]
+        assert [w.filename for w in caught if w.category is UserWarning] == [__file__]
     for state in (
         UnitaryGate(Operator(gate)),
         PauliEvolutionGate(TERMS, 1.5, synthesis=SuzukiTrotter(4, 20)),

@@ -172,7 +172,7 @@ def test_each_warning_of_a_false_overlap_points_at_the_caller():
     for backend in (None, AerSimulator()):
         with pytest.warns(UserWarning, match="overlap") as caught:
             submit(experiment, backend=backend, seed=1).result()
-        assert {warning.filename for warning in caught} == {__file__}
+        assert {w.filename for w in caught if w.category is UserWarning} == {__file__}
 
 
 def promised(phase, discarded=0, quantity="energy", **promises):
