@@ -296,8 +296,9 @@ def test_too_fine_a_precision_is_refused_with_one_that_works(monkeypatch):
 
 @pytest.mark.parametrize("width", [30, 70])
 def test_too_large_a_sector_is_refused_but_can_be_costed(width):
-    with pytest.raises(ValueError, match=r"simulator's limit.*cost_report"):
+    with pytest.raises(ValueError, match=r"simulator's limit.*smaller system.*cost_report"):
         estimate_energy(ising(width), "0" * width, precision=0.1)
+    assert estimate_energy(ising(4), "0000", precision=0.1, seed=1).half_width <= 0.1
     experiment = EnergyExperiment(ising(width), "0" * width, precision=0.1, method="trotter")
     assert cost_report(experiment.circuit).rotations > experiment.circuit.num_queries
 

@@ -125,6 +125,16 @@ def test_a_weighted_sum(idle):
         assert_holds(estimate_amplitude(state, qubit, **OPTIONS), exact.probabilities([qubit])[1])
 
 
+def test_a_negative_weight_is_refused_and_standard_gates_serve():
+    state = QuantumCircuit(2)
+    state.ry(1.0, 0)
+    subtracting = state.compose(WeightedSumGate(1, [-1]))
+    with pytest.raises(ValueError, match=r"weight -1 .*standard gates"):
+        estimate_amplitude(subtracting, 1, **OPTIONS)
+    state.cx(0, 1)
+    assert_holds(estimate_amplitude(state, 1, **OPTIONS), np.sin(0.5) ** 2)
+
+
 def test_a_coherent_estimator_of_an_initialized_state_has_an_inverse():
     state = QuantumCircuit(1)
     state.initialize([0.6, 0.8j])
