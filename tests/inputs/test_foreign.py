@@ -86,6 +86,7 @@ def test_ffsim_and_fcidump_files(tmp_path):
         assert low < mean_field.e_tot < high
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:qiskit_nature")
 @pytest.mark.parametrize(("atoms", "spin"), [(HYDROGEN, 0), (HYDROGEN + "; H 0 0 1.6", 1)])
 def test_qiskit_nature_gives_the_total_energy(atoms, spin):
     nature, _ = map(pytest.importorskip, ("qiskit_nature", "pyscf"))
