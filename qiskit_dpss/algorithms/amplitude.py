@@ -4,23 +4,21 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import Self, cast
+from typing import Self
 
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 
 from qiskit_dpss import checks, limits
 from qiskit_dpss.algorithms.estimator_kind import EstimatorKind
-from qiskit_dpss.algorithms.phase import run
+from qiskit_dpss.algorithms.phase import run_experiment
 from qiskit_dpss.checks import SeedLike
 from qiskit_dpss.circuits.estimator import PhaseEstimator, attach_energy_rule
 from qiskit_dpss.circuits.experiment import Experiment, share_arguments
-from qiskit_dpss.hardware.pub import unpack
 from qiskit_dpss.inputs.hamiltonian import HamiltonianLike
 from qiskit_dpss.inputs.trial_state import StateLike
 from qiskit_dpss.qubitization.grover import QubitsLike, amplitude_walk, expectation_walk
 from qiskit_dpss.qubitization.walk import QubitizedWalk
-from qiskit_dpss.results.decoding import decode
 from qiskit_dpss.results.energy_map import EnergyMap, EnergyRule
 from qiskit_dpss.results.mapped_estimates import ExpectationEstimate
 
@@ -202,8 +200,7 @@ def estimate_amplitude(
         optimize=optimize,
         at_most=at_most,
     )
-    result = run(lambda: unpack(build()), backend, sampler, seed, progress)
-    return cast("ExpectationEstimate", decode(result))
+    return run_experiment(build, backend, sampler, seed, progress)
 
 
 def estimate_expectation(
@@ -265,8 +262,7 @@ def estimate_expectation(
         coherent=coherent,
         optimize=optimize,
     )
-    result = run(lambda: unpack(build()), backend, sampler, seed, progress)
-    return cast("ExpectationEstimate", decode(result))
+    return run_experiment(build, backend, sampler, seed, progress)
 
 
 share_arguments(estimate_amplitude, AmplitudeExperiment)

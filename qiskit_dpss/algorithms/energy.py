@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from dataclasses import replace
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
@@ -20,18 +20,16 @@ from qiskit_dpss.algorithms.energy_methods import (
 )
 from qiskit_dpss.algorithms.estimator_kind import EstimatorKind
 from qiskit_dpss.algorithms.gap import Shares, check_gap, plan_filter
-from qiskit_dpss.algorithms.phase import run
+from qiskit_dpss.algorithms.phase import run_experiment
 from qiskit_dpss.checks import SeedLike
 from qiskit_dpss.circuits.estimator import PhaseEstimator, attach_energy_rule
 from qiskit_dpss.circuits.experiment import DEFAULT_SHOTS, Experiment, share_arguments
 from qiskit_dpss.circuits.filtered import filtered_qpe
 from qiskit_dpss.circuits.semiclassical_qpe import SemiClassicalQPE
-from qiskit_dpss.hardware.pub import unpack
 from qiskit_dpss.inputs.hamiltonian import HamiltonianLike
 from qiskit_dpss.inputs.trial_state import StateLike
 from qiskit_dpss.inputs.unitaries import system
 from qiskit_dpss.qubitization.walk import QubitizedWalk
-from qiskit_dpss.results.decoding import decode
 from qiskit_dpss.results.energy_map import EnergyRule
 from qiskit_dpss.results.mapped_estimates import EnergyEstimate
 from qiskit_dpss.results.statistics import lowest_sample
@@ -220,8 +218,7 @@ def estimate_energy(
         optimize=optimize,
         gap=gap,
     )
-    result = run(lambda: unpack(build()), backend, sampler, seed, progress)
-    return cast("EnergyEstimate", decode(result))
+    return run_experiment(build, backend, sampler, seed, progress)
 
 
 share_arguments(estimate_energy, EnergyExperiment)

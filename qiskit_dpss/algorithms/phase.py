@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from qiskit.primitives import BaseSamplerV2
@@ -10,12 +11,13 @@ from qiskit.providers import BackendV2
 
 from qiskit_dpss.checks import SeedLike
 from qiskit_dpss.circuits.estimator import PhaseEstimator
-from qiskit_dpss.circuits.experiment import DEFAULT_SHOTS
+from qiskit_dpss.circuits.experiment import DEFAULT_SHOTS, Experiment, Result
 from qiskit_dpss.circuits.record import record_of
 from qiskit_dpss.feedback import Progress
 from qiskit_dpss.hardware.job import launch
 from qiskit_dpss.hardware.providers import check_run_arguments
-from qiskit_dpss.hardware.pub import runnable
+from qiskit_dpss.hardware.pub import runnable, unpack
+from qiskit_dpss.results.decoding import decode
 from qiskit_dpss.results.phase_estimate import PhaseEstimate
 from qiskit_dpss.results.shots import Shots, read_shots
 
@@ -64,11 +66,22 @@ def estimate_phase(
         phase = 0.78... ± 0.0275 at 99% confidence
         from 1024 shots
     """
-    result = run(lambda: runnable("qpe", qpe, shots), backend, sampler, seed, progress)
+    result = _run(lambda: runnable("qpe", qpe, shots), backend, sampler, seed, progress)
     return record_of(qpe).decoder.decode(result)
 
 
-def run(
+def run_experiment(
+    build: Callable[[], Experiment[Result]],
+    backend: BackendV2 | None,
+    sampler: BaseSamplerV2 | None,
+    seed: SeedLike,
+    progress: bool,
+) -> Result:
+    """Build an experiment, run it, and return its estimate."""
+    return cast("Result", decode(_run(lambda: unpack(build()), backend, sampler, seed, progress)))
+
+
+def _run(
     build: Callable[[], tuple[PhaseEstimator, int]],
     backend: BackendV2 | None,
     sampler: BaseSamplerV2 | None,
