@@ -251,15 +251,14 @@ def labelled(qpe: RecordedCircuit[Blueprint]) -> list[tuple[Part, CircuitInstruc
 
 
 def synthesised(
-    qpe: Estimator, gates: QuantumCircuit, *, confidence: float, infidelity: float
+    qpe: Estimator, gates: QuantumCircuit, decoder: Decoder, infidelity: float
 ) -> Estimator:
-    """Return a circuit of the same class and decoder, with other gates and their own guarantees."""
+    """Return a circuit of the same class, with other gates and their own guarantees."""
     blueprint = record_of(qpe)
     result = object.__new__(type(qpe))
     wires = gates.qubits, gates.clbits, *gates.qregs, *gates.cregs
     QuantumCircuit.__init__(result, *wires, name=gates.name, inputs=gates.iter_input_vars())
     result.compose(gates, inplace=True, copy=False)
-    decoder = replace(blueprint.decoder, confidence=confidence)
     parts = (Part("synthesised"),) * len(result)
     blueprint = replace(blueprint, decoder=decoder, powers=None, parts=parts, infidelity=infidelity)
     result.metadata = gates.metadata

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import replace
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_dpss.checks import SeedLike
-from qiskit_dpss.circuits.estimator import PhaseEstimator, revise, synthesised
+from qiskit_dpss.circuits.estimator import PhaseEstimator, synthesised
 from qiskit_dpss.circuits.record import record_of
 from qiskit_dpss.clifford_t import guarantees, plan, slack
 from qiskit_dpss.clifford_t.errors import MAX_DISTANCE
@@ -126,12 +125,9 @@ def to_clifford_t(
         weaker = guarantees.after_error(Decoder.from_metadata(stored), error, success=0.5)
         built.metadata[METADATA_KEY] = weaker.to_metadata()
     built.metadata["clifford_t"] = summary_of(found, circuit)
-    if (decoder := found.decoder) is None:
+    if found.decoder is None:
         return built
-    qpe = synthesised(circuit, built, confidence=decoder.confidence, infidelity=found.infidelity)
-    if decoder.energy is not None:
-        revise(qpe, replace(record_of(qpe), decoder=decoder), list(range(len(qpe))))
-    return qpe
+    return synthesised(circuit, built, found.decoder, found.infidelity)
 
 
 def is_done(original: Original, accuracy: Accuracy) -> bool:
