@@ -15,6 +15,7 @@ from qiskit_dpss.circuits.experiment import Experiment
 from qiskit_dpss.clifford_t import conversion, counting, guarantees, lowering
 from qiskit_dpss.clifford_t.errors import MAX_DISTANCE
 from qiskit_dpss.clifford_t.plan import Accuracy, Original
+from qiskit_dpss.results.statistics.pooling import decimals
 
 #: The field for each section of an estimator.
 _SPLIT = {
@@ -142,7 +143,7 @@ def _rounded_down(confidence: float | None) -> str | None:
     """A confidence with three digits of its distance from 1."""
     if confidence is None:
         return None
-    digits = 2 - math.floor(math.log10(1 - confidence))
+    digits = decimals(1 - confidence)
     return f"{math.floor(confidence * 10**digits + 1e-9) / 10**digits:.{digits}f}"
 
 
