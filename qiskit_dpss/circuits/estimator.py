@@ -31,6 +31,7 @@ from qiskit_dpss.circuits.record import (
 )
 from qiskit_dpss.feedback import warn
 from qiskit_dpss.gates.elementary import is_unbound
+from qiskit_dpss.gates.freeing import note_built
 from qiskit_dpss.gates.nesting import is_wrapper
 from qiskit_dpss.inputs.intake import check_approximation_errors
 from qiskit_dpss.inputs.powers import Powers, append_bindable
@@ -86,6 +87,7 @@ class Draft:
         registers = [QuantumRegister(*pair) for pair in zip(widths, labels, strict=True) if pair[0]]
         self.outcome = ClassicalRegister(num_clbits, REGISTER_NAME)
         self.circuit = QuantumCircuit(*registers, *[self.outcome] * bool(num_clbits), name=name)
+        note_built(self.circuit)
         self.control, self.system = list(registers[0]), list(registers[1])
         self.work = self.circuit.qubits[widths[0] + widths[1] :]
         self.num_queries = 0

@@ -21,6 +21,7 @@ from qiskit.circuit import (
 )
 from qiskit.circuit.classical import expr
 
+from qiskit_dpss.gates.freeing import note_built
 from qiskit_dpss.gates.nesting import copy_circuit, fingerprints, same_circuit
 
 Facts = TypeVar("Facts")
@@ -167,6 +168,7 @@ def record(
     keys = _keys(circuit)
     kept = ((None, (None,)),) if places is None else tuple(keys[place] for place in places)
     circuit.__dict__["_record"] = Record(facts, kept, frozenset(inputs))
+    note_built(circuit)
 
 
 def checked(circuit: RecordedCircuit[Facts]) -> tuple[Facts, list[int]]:

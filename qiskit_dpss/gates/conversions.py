@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 from typing import Any
 
 import numpy as np
@@ -15,14 +14,9 @@ from scipy.linalg import block_diag
 
 from qiskit_dpss import checks, limits
 from qiskit_dpss.gates.elementary import is_unbound, principal
+from qiskit_dpss.gates.freeing import note_built, note_bytes
 
 _MAX_WRITTEN_OUT_QUBITS = 5  # past this, a matrix takes thousands of gates
-
-_GATE_BYTES = 400  # with its record
-_MAX_BYTES = 2**27  # so much takes seconds to build, and a run of the collector a tenth of one
-_MAX_DEPTH = 64  # of nested definitions
-
-_built_bytes = 0
 
 
 def as_circuit(name: str, value: Any) -> QuantumCircuit:
@@ -46,7 +40,7 @@ def wrap(name: str, circuit: QuantumCircuit) -> Gate:
     """Return a plain gate with ``circuit`` itself, not a copy, as its definition."""
     gate = Gate(name, circuit.num_qubits, list(circuit.parameters))
     gate.definition = circuit
-    note_built(gates=len(circuit))
+    note_built(circuit)
     return gate
 
 
@@ -69,7 +63,7 @@ def matrix_gate(name: str, matrix: np.ndarray) -> Gate:
     A small one is written out, because a ``UnitaryGate`` comes back from OpenQASM 3 under a name
     that Aer takes for its own. It stays a matrix if Qiskit's synthesis would approximate it.
     """
-    note_built(matrix_bytes=matrix.nbytes)
+    note_bytes(matrix.nbytes)
     gate = UnitaryGate(matrix, label=name, check_input=False)
     if gate.num_qubits > _MAX_WRITTEN_OUT_QUBITS:
         return gate
@@ -111,18 +105,3 @@ def _check_matrix_qubits(name: str, num_qubits: int) -> None:
             f"{name} acts on {num_qubits} qubits, past the limit of {limits.MAX_MATRIX_QUBITS} for "
             "a matrix; pass a unitary as a circuit, and a Hamiltonian as a Pauli sum or sparse."
         )
-
-
-def note_built(*, gates: int = 0, matrix_bytes: int = 0) -> None:
-    """Count what is put into circuits, and free the unused ones each time that it is much.
-
-    Every ``QuantumCircuit`` refers to itself, so only the cycle collector frees it. That runs by
-    the count of objects, whatever their size, and frees one level of nested definitions a run.
-    """
-    global _built_bytes
-    _built_bytes += _GATE_BYTES * gates + matrix_bytes
-    if _built_bytes >= _MAX_BYTES and gc.isenabled():
-        _built_bytes = 0
-        for _ in range(_MAX_DEPTH):
-            if not gc.collect():
-                break

@@ -26,6 +26,7 @@ from qiskit.dagcircuit import DAGCircuit
 
 from qiskit_dpss import limits
 from qiskit_dpss.gates.conversions import wrap
+from qiskit_dpss.gates.freeing import note_built
 
 Value = TypeVar("Value")
 Circuit = TypeVar("Circuit", bound=QuantumCircuit)
@@ -176,8 +177,11 @@ def copy_circuit(circuit: Circuit, name: str | None = None) -> Circuit:
 
     def of_circuit(body: Circuit, fold: Fold[Any], name: str | None = None) -> Circuit:
         if body.parameters or _holds_only_leaves(body):  # Qiskit binds each use in place
-            return QuantumCircuit.copy(body, name)
-        return _with_gates(body, fold, name)
+            result = QuantumCircuit.copy(body, name)
+        else:
+            result = _with_gates(body, fold, name)
+        note_built(result)
+        return result
 
     def of_gate(gate: Gate, fold: Fold[Any]) -> Gate:
         result = copy.copy(gate)

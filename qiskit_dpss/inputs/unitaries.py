@@ -23,11 +23,11 @@ from qiskit_dpss.gates.conversions import (
     as_circuit,
     controlled_matrix,
     in_series,
-    note_built,
     scale_angle,
     square_matrix,
     wrap,
 )
+from qiskit_dpss.gates.freeing import free_unused, note_built, note_bytes
 from qiskit_dpss.gates.networks import STANDARD
 from qiskit_dpss.inputs.intake import ErrorBound, FlatCircuit, take_in
 from qiskit_dpss.inputs.paulis import commuting_groups
@@ -160,7 +160,7 @@ class MatrixPowers(Powers):
 
     @functools.cached_property
     def _change_of_basis(self) -> list[Gate]:
-        note_built(matrix_bytes=4 * self.eigenvectors.nbytes)
+        note_bytes(4 * self.eigenvectors.nbytes)
         # A circuit copies a bare matrix for each use.
         both = {"eigenbasis_dg": self.eigenvectors.conj().T, "eigenbasis": self.eigenvectors}
         gates = {name: UnitaryGate(matrix, check_input=False) for name, matrix in both.items()}
@@ -320,7 +320,8 @@ def system(unitary: UnitaryLike, state: StateLike | None) -> tuple[Powers, Quant
         wide = len(unitary.layout.final_index_layout()) < unitary.num_qubits
         if plain and wide and stated_width(state) == unitary.num_qubits:
             unitary = take_in("unitary", unitary, physical=True).circuit()
+    free_unused()
     powers = as_powers(unitary)
     initial = initial_state(state, powers.num_system_qubits, powers.optional_qubits)
-    note_built(gates=len(initial))
+    note_built(initial)
     return powers, initial

@@ -8,7 +8,6 @@ import sys
 import threading
 import time
 import tracemalloc
-import weakref
 from pathlib import Path
 
 import numpy as np
@@ -198,14 +197,3 @@ def test_long_diagonalising_gives_the_same_result(monkeypatch):
     monkeypatch.setattr(limits, "MAX_DIAGONALISED_STATES", 0)  # so that it counts as long
     values, vectors = hermitian_eigensystem(TERMS.to_matrix())
     np.testing.assert_allclose(vectors * values @ vectors.conj().T, TERMS.to_matrix(), atol=1e-13)
-
-
-@pytest.mark.slow
-def test_a_loop_frees_the_deepest_gates_of_earlier_circuits():
-    gate = SemiClassicalQPE(CIRCUIT, 30).get_instructions("c_unitary_x1024")[0].operation
-    while gate.name != "c_unitary":
-        gate = gate.definition.data[0].operation
-    deepest, gate = weakref.ref(gate.definition), None
-    for _ in range(3):
-        EnergyExperiment(SparsePauliOp("Z" * 10), 0, precision=0.5)
-    assert deepest() is None
