@@ -59,7 +59,8 @@ def free_unused() -> None:
 def _if_unused(reference: weakref.ref[QuantumCircuit]) -> QuantumCircuit | None:
     """Return a circuit if only its helper refers to it, and only it to its helper.
 
-    A shallow copy shares the helper. Any other shape of cycle is left to the collector.
+    A shallow copy shares the helper. Other cycles, and a subclass that has a finalizer, are left to
+    the collector.
     """
     circuit = reference()
     # Neither count is passed a bare variable, which Python 3.14 would leave out of it.
@@ -68,4 +69,4 @@ def _if_unused(reference: weakref.ref[QuantumCircuit]) -> QuantumCircuit | None:
     helpers = [v for v in vars(circuit).values() if id(circuit) in map(id, gc.get_referents(v))]
     if len(helpers) != 1 or sys.getrefcount(helpers[0]) != 3:  # the circuit, list and argument
         return None
-    return circuit
+    return None if hasattr(circuit, "__del__") else circuit

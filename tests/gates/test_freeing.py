@@ -135,6 +135,19 @@ def test_a_shallow_copy_with_a_record_of_its_own_is_kept():
     assert qpe == build()
 
 
+def test_a_subclass_is_whole_in_its_finalizer():
+    widths = []
+
+    class Logged(SemiClassicalQPE):
+        def __del__(self):
+            widths.append(self.num_qubits)
+
+    Logged(CIRCUIT, 5)
+    expected = build().num_qubits
+    gc.collect(0)
+    assert widths == [expected]
+
+
 def test_threads_do_not_free_each_others_circuits():
     def phases(seed):
         return estimate_phase(build(), shots=20, seed=seed).samples
