@@ -130,3 +130,7 @@ def main():
     header += ["one estimate", f"{SHOTS} estimates"]
     title = f"Estimation to ±{HALF_WIDTH} rad at {CONFIDENCE:.0%}"
     print_table(title, header, [ours(), textbook(), iterative()])
+
+
+if __name__ == "__main__":
+    main()

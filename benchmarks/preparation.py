@@ -88,3 +88,7 @@ def main():
     header = ["n", "method", "time", "CX", "CX on heavy-hex", "infidelity"]
     print_table("Preparation", header, [row(name, n) for n in (8, 12, 16) for name in BUILDERS])
     build_times()
+
+
+if __name__ == "__main__":
+    main()

@@ -66,3 +66,7 @@ def main():
             [name, f"{sizes[0]} → {sizes[1]} {unit}", *times, f"{small:.0f} → {big:.0f} MB"]
         )
     print_table("Ten times the size", ["work", "size", "time", "ratio", "added memory"], rows)
+
+
+if __name__ == "__main__":
+    main()
