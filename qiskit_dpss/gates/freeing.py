@@ -16,7 +16,7 @@ from qiskit.circuit import QuantumCircuit
 
 _GATE_BYTES = 400  # with its record
 _MAX_BYTES = 2**27  # so much takes seconds to build, and a run of the collector a tenth of one
-_MAX_DEPTH = 64  # of nested definitions
+_MAX_RUNS = 4  # enough to reach a copied matrix; anything deeper goes on at the next turn
 
 _built: weakref.WeakValueDictionary[int, QuantumCircuit] = weakref.WeakValueDictionary()
 _built_bytes = 0
@@ -34,7 +34,7 @@ def note_bytes(size: int) -> None:
     _built_bytes += size
     if _built_bytes >= _MAX_BYTES and gc.isenabled():
         _built_bytes = 0
-        for _ in range(_MAX_DEPTH):
+        for _ in range(_MAX_RUNS):
             free_unused()
             if not gc.collect():
                 break

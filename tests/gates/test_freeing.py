@@ -159,8 +159,9 @@ def test_threads_do_not_free_each_others_circuits():
 @pytest.mark.slow
 def test_the_collector_is_run_for_the_copies_that_qiskit_makes():
     gc.enable()
-    qpe = SemiClassicalQPE(CIRCUIT, 12)
-    reference = deepest(copy.deepcopy(qpe.get_instructions("c_unitary_x1024")[0].operation))
+    copied = copy.deepcopy(query(build()))
+    gc.collect()  # makes it old, so that Python's own runs pass it by
+    reference, copied = deepest(copied), None
     for _ in range(3):
         EnergyExperiment(SparsePauliOp("Z" * 10), 0, precision=0.5)
     assert reference() is None
