@@ -87,6 +87,13 @@ def test_building_and_running_each_free_the_deepest_gates():
     assert reference() is None
 
 
+def test_a_loop_frees_the_deepest_gates_of_earlier_circuits():
+    gate = SemiClassicalQPE(CIRCUIT, 30).get_instructions("c_unitary_x1024")[0].operation
+    reference, gate = deepest(gate), None
+    build()
+    assert reference() is None
+
+
 def composed(qpe):
     circuit = QuantumCircuit(query(qpe).num_qubits)
     circuit.append(query(qpe), circuit.qubits, copy=False)
