@@ -68,15 +68,14 @@ def peaks(name):
     for count in range(1, COUNTS[-1] + 1):
         CALLS[name]()
         if count in COUNTS:
-            found.append(peak_megabytes())
-    return [name, *(f"{peak - before:.0f} MB" for peak in found), f"{found[-1] / found[1]:.2f}"]
+            found.append(f"{peak_megabytes() - before:.0f} MB")
+    return [name, *found]
 
 
 def main():
     with multiprocessing.get_context("spawn").Pool(2, maxtasksperchild=1) as pool:
         rows = pool.map(peaks, CALLS, 1)
-    header = ["call", *(f"after {n}" for n in COUNTS), "whole peak, 50 over 10"]
-    print_table("Memory added by a loop", header, rows)
+    print_table("Memory added by a loop", ["call", *(f"after {n}" for n in COUNTS)], rows)
 
 
 if __name__ == "__main__":
