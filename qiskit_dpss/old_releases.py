@@ -62,7 +62,7 @@ _RENAMED_CLASSES = {
 }
 _RENAMED_FIELDS = {"law": "distribution", "departures": "approximation_errors"}
 #: Fields of the unitaries that have lost their underscore.
-_OPENED_FIELDS = "flat phases eigenvectors known hamiltonian time terms steps"
+_OPENED = ("flat", "phases", "eigenvectors", "known", "hamiltonian", "time", "terms", "steps")
 
 
 class _Fields:
@@ -98,8 +98,7 @@ def _set_fields(value: Any, state: _State) -> None:
 def _set_powers(powers: Any, state: _State) -> None:
     if "_gate" in state:
         state = vars(_powers_of(state["_gate"]))
-    opened = _OPENED_FIELDS.split()
-    state = {key[1:] if key[1:] in opened else key: item for key, item in state.items()}
+    state = {key[1:] if key[1:] in _OPENED else key: item for key, item in state.items()}
     state.pop("_adjoint", None)
     if isinstance(state.get("cosine"), functools.partial):  # of a function that is now a class
         state["cosine"] = state["cosine"]()
